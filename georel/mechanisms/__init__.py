@@ -1,0 +1,1 @@
+"""Margins as array functions. No files, no GIS."""

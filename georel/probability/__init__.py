@@ -1,0 +1,1 @@
+"""Distributions, random fields, FORM, sampling and fault trees. Knows nothing of dikes."""
