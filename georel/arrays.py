@@ -28,3 +28,17 @@ def ranges(starts: Array, counts: Array) -> Array:
 def robust_sd(values: Array) -> float:
     """Standard deviation from the median absolute deviation, which a few spoiled values do not move."""
     return float(1.4826 * np.median(np.abs(values - np.median(values))))
+
+
+def running_median(position: Array, values: Array, half_width: float) -> Array:
+    """The median of the values within a distance of each position, leaving out NaN. Unlike a mean, it keeps a step."""
+    if len(values) == 0:
+        return values
+    first, stop = (
+        np.searchsorted(position, position - half_width),
+        np.searchsorted(position, position + half_width, "right"),
+    )
+    index = first[:, None] + np.arange((stop - first).max())
+    window = np.sort(np.where(index < stop[:, None], values[np.minimum(index, len(values) - 1)], np.nan), axis=1)
+    count, rows = (~np.isnan(window)).sum(axis=1), np.arange(len(values))
+    return (window[rows, np.maximum(count - 1, 0) // 2] + window[rows, count // 2]) / 2

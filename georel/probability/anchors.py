@@ -12,7 +12,7 @@ from scipy.special import log_ndtr
 from georel.arrays import Array
 from georel.probability import form
 from georel.probability.distributions import LARGEST_SCORE
-from georel.probability.fields import cholesky, point_correlation
+from georel.probability.fields import Fields, cholesky, point_correlation
 from georel.probability.grid import COARSE_PER_LENGTH, Grid, Zone
 from georel.probability.model import Model
 from georel.probability.trees import CutSet
@@ -97,10 +97,10 @@ class CrossSections:
         return squares / np.maximum(squares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
-def find_anchors(grid: Grid, model: Model) -> list[Anchors]:
+def find_anchors(fields: Fields) -> list[Anchors]:
     return [
-        _anchors(grid, CrossSections(zone, cut_set, model))
-        for zone in grid.zones
+        _anchors(fields.grid, CrossSections(zone, cut_set, fields.model))
+        for zone in fields.zones
         for cut_set in zone.example.tree.cut_sets
         if zone.random_variables(cut_set)
     ]

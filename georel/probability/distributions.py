@@ -112,14 +112,29 @@ UNIFORM = Family(lambda u, lower, upper: lower * ndtr(-u) + upper * ndtr(u), _un
 TRIANGULAR = Family(_triangular_value, _triangular_score)
 
 
+def _squeezed(u: Array, u_lower: Array, u_upper: Array) -> Array:
+    """The parent's score for a score of the truncated distribution."""
+
+    def exact(u: Array) -> Array:
+        mass, small = mass_between(u_lower, u_upper), ndtr(-np.minimum(np.abs(u), LARGEST_SCORE))
+        below = ndtr(u_lower) + mass * np.where(u < 0, small, 1 - small)
+        above = ndtr(-u_upper) + mass * np.where(u < 0, 1 - small, small)
+        return _from_tails(below, above)
+
+    if np.ndim(u_lower) or np.ndim(u_upper) or not u.ndim:
+        return exact(u)
+    # Model factors are cut off so far out that most scores move by less than 1e-10 of their tail probability.
+    least, most = ndtri(np.minimum(1e10 * ndtr([u_lower, -u_upper]), 1)) * [1, -1]
+    near, squeezed = (u < least) | (u > most), u.astype(float)
+    squeezed[near] = exact(u[near])
+    return squeezed
+
+
 def _truncated(parent: Family) -> Family:
     """The parent between two bounds. The bounds travel with their scores, which are costly to find."""
 
     def value(u: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
-        mass, small = mass_between(u_lower, u_upper), ndtr(-np.minimum(np.abs(u), LARGEST_SCORE))
-        below = ndtr(u_lower) + mass * np.where(u < 0, small, 1 - small)
-        above = ndtr(-u_upper) + mass * np.where(u < 0, 1 - small, small)
-        return np.clip(parent.value(_from_tails(below, above), **parameters), lower, upper)
+        return np.clip(parent.value(_squeezed(np.asarray(u), u_lower, u_upper), **parameters), lower, upper)
 
     def score(x: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
         u, mass = parent.score(np.clip(x, lower, upper), **parameters), mass_between(u_lower, u_upper)

@@ -39,7 +39,7 @@ class Failures:
         rows = [fields.rows(name, coarse) for name in fields.first_row]
         self.first_row = dict(zip(fields.first_row, np.cumsum([0, *map(len, rows)]).tolist(), strict=False))
         self.matrix = fields.matrix[np.concatenate(rows)] if rows else fields.matrix
-        self.zones = [_ZoneFailures(self, zone, section_of_reach) for zone in grid.zones]
+        self.zones = [_ZoneFailures(self, zone, section_of_reach) for zone in fields.zones]
 
     def rows(self, name: str, sites: Array) -> Array:
         """The rows of `matrix` that hold a variable at these coarse sites."""

@@ -2,19 +2,17 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from georel.arrays import Array, runs
+from georel.arrays import Array
 from georel.errors import GeorelError
+from georel.probability.conditioning import condition, given
 from georel.probability.grid import Grid
+from georel.probability.kernels import EMPTY, Block, combined, kernels
 from georel.probability.model import Model
 
-# In correlation lengths. With these two the covariance is exact to 2e-4 at any distance, and far better close by.
-LATTICE_PITCH = 0.44
-KERNEL_REACH = 1.95
 WIDEST_RATIO = 100  # of the correlation lengths of cross-correlated fields, which share one lattice
 
 
@@ -63,29 +61,22 @@ class _Variation:
         return self.per_feature or bool(np.isfinite(self.length).any())
 
 
-@dataclass(frozen=True)
-class _Block:
-    """A sparse matrix as plain triplets. SciPy's own would cost more to assemble than a section does to sample."""
-
-    row: Array
-    column: Array
-    weight: Array
-    columns: int
-
-
 class Fields:
     """`matrix @ noise` gives the scores: a row for each site of a field, one row for a line-wide variable."""
 
     def __init__(self, grid: Grid, model: Model) -> None:
-        self.grid, self.model = grid, model
+        self.grid, self.model, self.zones = grid, model, grid.zones
         self.first_row: dict[str, int] = {}
         self.is_local: dict[str, bool] = {}
         self._sources: list[tuple[tuple[object, ...], int]] = []  # the key and size of each block of noise
-        names = sorted({name for zone in grid.zones for name in zone.random_variables(zone.example.tree.mechanisms)})
         self._rows = self._columns = 0
-        blocks = [block for group in _correlated_groups(model, names) for block in self._group(group)] or [_NOTHING]
-        row, column, weight = (np.concatenate([vars(b)[key] for b in blocks]) for key in ("row", "column", "weight"))
-        self.matrix = sparse.csr_array((weight, (row, column)), shape=(self._rows, self._columns))
+        self._line = np.array([reach.line for reach in grid.reaches])[grid.reach]
+        names = sorted({name for zone in grid.zones for name in zone.random_variables(zone.example.tree.mechanisms)})
+        blocks = [
+            self._conditioned(group) if model.measurements.keys() & set(group) else self._group(group)
+            for group in _correlated_groups(model, names)
+        ]
+        self.matrix = replace(combined(blocks), columns=self._columns).matrix(self._rows)
 
     def rows(self, name: str, sites: Array) -> Array:
         """The rows that hold a variable at these sites. One row serves them all if it is line-wide."""
@@ -100,50 +91,74 @@ class Fields:
         residual = np.array([each.residual_correlation if each and each.fluctuates else 1.0 for each in fields])
         return _Variation(length, residual, any(each.per_feature for each in fields if each))
 
-    def _group(self, names: list[str]) -> list[_Block]:
+    def _add_variable(self, name: str, rows: int, is_local: bool, nodes: int) -> None:
+        """Each variable's noise is its line-wide part, then its lattice."""
+        self.first_row[name], self.is_local[name] = self._rows, is_local
+        self._sources += [((name,), 1), ((name, self.grid.reaches[0].line, round(self.grid.chainage[0])), nodes)]
+        self._rows += rows
+        self._columns += 1 + nodes
+
+    def _group(self, names: list[str]) -> Block:
         """Cross-correlated variables mix their white noise, so that each keeps its own ρ(Δ)."""
         grid, variations = self.grid, [self._variation(name) for name in names]
         lead, widths = _common_length(names, variations)
         mixing = self._mixing(names, variations, widths)
-        sites = np.arange(len(grid.chainage))
         if variations[0].per_feature:
-            features = np.unique([reach.feature for reach in grid.reaches], return_inverse=True)[1]
-            kernels = [_Block(sites, features[grid.reach], np.ones(len(sites)), features.max() + 1)]
+            features = np.unique([reach.feature for reach in grid.reaches], return_inverse=True)[1][grid.reach]
+            smoothing = [Block(np.arange(len(features)), features, np.ones(len(features)), features.max() + 1)]
             variations = [_Variation(lead, np.zeros(len(lead)), True)]
+        elif len(known := np.flatnonzero(np.isfinite(lead))):
+            lead = lead[known[np.maximum(np.searchsorted(known, np.arange(len(lead)), "right") - 1, 0)]]
+            smoothing = kernels(self._line, grid.chainage, lead[grid.reach], widths, self.model.rings)
         else:
-            kernels = _kernels(grid, self.model, lead, widths)
-        size = 1 + kernels[0].columns  # each variable's noise: its line-wide part, then its lattice
-        blocks = []
-        for name, variation, kernel, shares in zip(names, variations, kernels, mixing, strict=True):
+            smoothing = [EMPTY] * len(names)
+        blocks, first_column, size = [], self._columns, 1 + smoothing[0].columns
+        for name, variation, kernel, shares in zip(names, variations, smoothing, mixing, strict=True):
             residual = variation.residual[grid.reach] if variation.is_local else np.ones(1)
             common = np.flatnonzero(residual)
-            parts = [_Block(common, np.zeros_like(common), np.sqrt(residual[common]), size)]
+            own = Block(common, np.zeros_like(common), np.sqrt(residual[common]), 1)
             if variation.is_local:
-                parts.append(
-                    _Block(kernel.row, 1 + kernel.column, kernel.weight * np.sqrt(1 - residual)[kernel.row], size)
-                )
-            blocks += [
-                _Block(
-                    self._rows + part.row,
-                    self._columns + source * size + part.column,
-                    shares[source] * part.weight,
-                    size,
-                )
-                for source in np.flatnonzero(shares)
-                for part in parts
-            ]
-            self.first_row[name], self.is_local[name] = self._rows, variation.is_local
-            self._rows += len(residual)
-            self._sources += [((name,), 1), ((name, grid.reaches[0].line, round(grid.chainage[0])), size - 1)]
-        self._columns += size * len(names)
-        return blocks
+                own = combined([own, kernel.shifted(0, 1, np.sqrt(1 - residual)[kernel.row])])
+            blocks += [own.shifted(self._rows, first_column + k * size, shares[k]) for k in np.flatnonzero(shares)]
+            self._add_variable(name, len(residual), variation.is_local, size - 1)
+        return combined(blocks)
+
+    def _conditioned(self, names: list[str]) -> Block:
+        name, grid = next(name for name in names if name in self.model.measurements), self.grid
+        data, variation = self.model.measurements[name], self._variation(name)
+        pairs = {(d, r) for d, r in zip(variation.length, variation.residual, strict=True) if np.isfinite(d)}
+        if len(names) > 1 or len(pairs) != 1:
+            raise GeorelError(
+                f"measurements: to be conditioned, {name} needs one correlation_length and residual_correlation for "
+                "the whole line, and no entry in [[correlations]]. Change the variable, or remove its measurements."
+            )
+        (length, residual), sites = pairs.pop(), len(grid.chainage)
+        line, chainage = np.append(self._line, data.line), np.append(grid.chainage, data.chainage)
+        local = kernels(line, chainage, np.full(len(line), length), np.ones(1), self.model.rings)[0].matrix(len(line))
+        result = condition(local[:sites], local[sites:], data, length, residual)
+        self.zones = [
+            replace(
+                zone,
+                distributions={
+                    **zone.distributions,
+                    name: given(prior, result.mean[zone.sites], result.sd[zone.sites]),
+                },
+            )
+            if (prior := zone.distributions.get(name))
+            else zone
+            for zone in self.zones
+        ]
+        rows = result.rows.tocoo()
+        block = Block(rows.row, rows.col, rows.data, rows.shape[1]).shifted(self._rows, self._columns)
+        self._add_variable(name, sites, True, rows.shape[1] - 1)
+        return block
 
     def _mixing(self, names: list[str], variations: list[_Variation], widths: Array) -> Array:
         if len(names) == 1:
             return np.ones((1, 1))
         wanted = point_correlation(self.model, names)
-        residual = np.array([_single(name, each.residual[np.isfinite(each.length)], 1.0) for name, each in
-                             zip(names, variations, strict=True)])  # fmt: skip
+        residuals = [each.residual[np.isfinite(each.length)] for each in variations]
+        residual = np.array([_single(name, own, 1.0) for name, own in zip(names, residuals, strict=True)])
         overlap = np.sqrt(2 * np.outer(widths, widths) / np.add.outer(widths**2, widths**2))
         largest = np.sqrt(np.outer(residual, residual)) + np.sqrt(np.outer(1 - residual, 1 - residual)) * overlap
         for i, k in zip(*np.nonzero(np.abs(wanted) > largest + 1e-12), strict=True):
@@ -159,9 +174,6 @@ class Fields:
                 "definite). A pair that is not listed has rho = 0; list it, or weaken the others."
             )
         return factor
-
-
-_NOTHING = _Block(np.arange(0), np.arange(0), np.zeros(0), 0)
 
 
 def _correlated_groups(model: Model, names: list[str]) -> list[list[str]]:
@@ -199,52 +211,3 @@ def _common_length(names: list[str], variations: list[_Variation]) -> tuple[Arra
             "Bring them closer, or drop the correlation."
         )
     return np.min([each.length / width for each, width in zip(variations, widths, strict=True)], axis=0), widths
-
-
-def _kernels(grid: Grid, model: Model, length: Array, widths: Array) -> list[_Block]:
-    """For each width, the rows of unit norm that smooth the lattice's noise onto the sites."""
-    if not np.isfinite(length).any():
-        return [_NOTHING] * len(widths)
-    # Distance is counted in correlation lengths, so the field runs on smoothly where that length changes.
-    known = np.flatnonzero(np.isfinite(length))
-    length = length[known[np.maximum(np.searchsorted(known, np.arange(len(length)), side="right") - 1, 0)]][grid.reach]
-    apart = 2 * KERNEL_REACH * widths.max()  # beyond this two sites share no noise
-    lines = np.array([reach.line for reach in grid.reaches], dtype=object)
-    pieces: list[list[_Block]] = []
-    nodes = 0
-    for first, stop in runs(lines):
-        sites = slice(grid.starts[first], grid.starts[stop - 1] + grid.counts[stop - 1])
-        chainage, local = grid.chainage[sites], length[sites]
-        position = np.append(0, np.cumsum(np.minimum(np.abs(np.diff(chainage)) / local[:-1], apart)))
-        closing = (model.rings.get(lines[first], np.inf) - chainage[-1] + chainage[0]) / local[-1]
-        # An open line is a ring whose ends lie too far apart to feel each other.
-        period = (
-            position[-1] + closing
-            if closing < apart
-            else LATTICE_PITCH * np.ceil((position[-1] + apart) / LATTICE_PITCH)
-        )
-        own = [_periodic_kernel(position, period, width) for width in widths]
-        pieces.append([_Block(sites.start + each.row, nodes + each.column, each.weight, 0) for each in own])
-        nodes += own[0].columns
-    return [
-        _Block(
-            np.concatenate([block.row for block in blocks]),
-            np.concatenate([block.column for block in blocks]),
-            np.concatenate([block.weight for block in blocks]),
-            nodes,
-        )
-        for blocks in zip(*pieces, strict=True)
-    ]
-
-
-def _periodic_kernel(position: Array, period: float, width: float) -> _Block:
-    nodes = max(int(np.ceil(period / LATTICE_PITCH - 1e-9)), 1)
-    pitch = period / nodes
-    half = min(int(np.ceil(KERNEL_REACH * width / pitch - 0.5)), 10 * nodes)
-    node = np.rint(position / pitch).astype(int)[:, None] + np.arange(-half, half + 1)
-    weight = np.exp(-2 * ((node * pitch - position[:, None]) / width) ** 2)
-    if node.shape[1] > nodes:  # the kernel reaches round the ring and meets itself
-        weight = np.pad(weight, ((0, 0), (0, -node.shape[1] % nodes))).reshape(len(position), -1, nodes).sum(axis=1)
-        node = node[:, :nodes]
-    weight /= np.linalg.norm(weight, axis=1, keepdims=True)
-    return _Block(np.repeat(np.arange(len(position)), node.shape[1]), node.ravel() % nodes, weight.ravel(), nodes)

@@ -55,30 +55,62 @@ def linearise(margins: Margins, problems: Array, point: Array) -> tuple[Array, A
         return z[:, 0], np.swapaxes(z[:, 1:] - z[:, :1], 1, 2) / DIFFERENCE_STEP
 
 
-def _step(margins: Margins, problems: Array, point: Array, held: Array) -> tuple[Array, Array, Array]:
+@dataclass(frozen=True)
+class _Planes:
+    """Tangent planes of the margins: y fails by them where normal·y + offset ≤ 0."""
+
+    z: Array
+    steepness: Array
+    normal: Array
+    offset: Array
+    useless: Array
+
+
+def _planes(margins: Margins, problems: Array, point: Array, held: Array) -> _Planes:
     z, gradient = linearise(margins, problems, point)
     gradient = np.nan_to_num(gradient, nan=0.0, posinf=0.0, neginf=0.0)
     gradient -= (gradient * held[:, None]).sum(axis=2, keepdims=True) * held[:, None]
     steepness = np.linalg.norm(gradient, axis=2)
     flat = ~(steepness > 0)
-    lost = (np.isnan(z) | flat & (z >= 0)).any(axis=1)
     steepness[flat] = 1.0
     normal = gradient / steepness[..., None]
-    fixed = (point * held).sum(axis=1, keepdims=True) * held
-    nearest, multipliers = _nearest_failing(normal, z / steepness - (normal * point[:, None]).sum(axis=2))
-    step = fixed + nearest - point
-    length = np.linalg.norm(step, axis=1)
-    done = ~lost & (length < TOLERANCE) & (z / steepness < TOLERANCE).all(axis=1)
+    offset = z / steepness - (normal * point[:, None]).sum(axis=2)
+    return _Planes(z, steepness, normal, offset, (np.isnan(z) | flat & (z >= 0)).any(axis=1))
 
-    # A step must lower the distance plus a penalty for not failing, or the iteration could swing for ever.
-    penalty = 2 * np.minimum(multipliers.max(axis=1), 1e3) + 1
-    fractions = np.append(STEP_FRACTIONS, 0) * np.minimum(1, LONGEST_STEP / length)[:, None]
-    trials = point[:, None] + fractions[..., None] * step[:, None]
-    excess = np.maximum(margins(problems, trials) / steepness[:, None], 0).sum(axis=2)
-    merit = np.nan_to_num((trials**2).sum(axis=2) / 2 + penalty[:, None] * excess, nan=np.inf)
-    best = np.where(done, 0, merit.argmin(axis=1))
-    moved = trials[np.arange(len(point)), best]
-    lost |= (best == len(STEP_FRACTIONS)) | ~(np.linalg.norm(moved, axis=1) < LARGEST_SCORE + LONGEST_STEP)
+
+def _step(margins: Margins, problems: Array, point: Array, held: Array) -> tuple[Array, Array, Array]:
+    """The next points, which of them are design points, and which problems are given up."""
+    here = _planes(margins, problems, point, held)
+    fixed = (point * held).sum(axis=1, keepdims=True) * held
+
+    def attempt(rows: Array, normal: Array, offset: Array) -> tuple[Array, Array, Array]:
+        nearest, multipliers = _nearest_failing(normal, offset)
+        step, steepness = fixed[rows] + nearest - point[rows], here.steepness[rows]
+        length = np.linalg.norm(step, axis=1)
+        done = (length < TOLERANCE) & (here.z[rows] / steepness < TOLERANCE).all(axis=1)
+        # A step must lower the distance plus a penalty for not failing, or the iteration could swing for ever.
+        penalty = 2 * np.minimum(multipliers.sum(axis=1), 1e3) + 1
+        fractions = np.append(STEP_FRACTIONS, 0) * np.minimum(1, LONGEST_STEP / length)[:, None]
+        trials = point[rows, None] + fractions[..., None] * step[:, None]
+        excess = np.maximum(margins(problems[rows], trials) / steepness[:, None], 0).sum(axis=2)
+        merit = np.nan_to_num((trials**2).sum(axis=2) / 2 + penalty[:, None] * excess, nan=np.inf)
+        return trials, np.where(done, 0, merit.argmin(axis=1)), done
+
+    rows = np.arange(len(point))
+    trials, best, done = attempt(rows, here.normal, here.offset)
+    # A step that is cut very short has met a kink, such as min() makes. The planes of both its sides lead along it.
+    if len(kinked := np.flatnonzero((best >= len(STEP_FRACTIONS) - 1) & ~here.useless)):
+        beyond = _planes(margins, problems[kinked], trials[kinked, best[kinked] - 1], held[kinked])
+        second = attempt(
+            kinked, np.hstack([here.normal[kinked], beyond.normal]), np.hstack([here.offset[kinked], beyond.offset])
+        )
+        better = ~beyond.useless & (second[1] < best[kinked])
+        for first, other in zip((trials, best, done), second, strict=True):
+            first[kinked[better]] = other[better]
+    moved = trials[rows, best]
+    lost = (
+        here.useless | (best == len(STEP_FRACTIONS)) | ~(np.linalg.norm(moved, axis=1) < LARGEST_SCORE + LONGEST_STEP)
+    )
     return np.where(lost[:, None], point, moved), done & ~lost, lost
 
 

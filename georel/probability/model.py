@@ -59,12 +59,24 @@ class Reach:
 
 
 @dataclass(frozen=True)
+class Measurements:
+    """Of one field, as standard normal scores with their errors."""
+
+    line: Array
+    chainage: Array
+    distance: Array  # from the line
+    score: Array
+    error: Array
+
+
+@dataclass(frozen=True)
 class Model:
     """Sections as lists of reaches, in order along each line, and what ties them together."""
 
     sections: list[list[Reach]]
     correlations: Mapping[frozenset[str], float] = field(default_factory=dict)
     rings: Mapping[str, float] = field(default_factory=dict)  # the length of each line that is closed
+    measurements: Mapping[str, Measurements] = field(default_factory=dict)
 
     def correlation(self, first: str, second: str) -> float:
         return 1.0 if first == second else self.correlations.get(frozenset((first, second)), 0.0)

@@ -85,10 +85,13 @@ class _Mixture:
 
     def __init__(self, failures: Failures, anchors: list[Anchors]) -> None:
         anchors = [each for each in anchors if len(each.site)]
-        tilts = [sparse.csr_array((1, failures.matrix.shape[0])), *(_tilt_matrix(failures, each) for each in anchors)]
+        tilts = [
+            sparse.csr_array((1, failures.matrix.shape[0])),
+        ]
         share, self.log_unit = np.ones(1), 0.0
         keep = np.zeros(1, dtype=int)
         if anchors:
+            tilts.append(tilt_matrix(failures, anchors))
             log_weight = np.concatenate([each.log_weight for each in anchors])
             self.log_unit = float(log_weight.max())
             weight = np.exp(log_weight - self.log_unit)
@@ -127,11 +130,19 @@ class _Mixture:
         return 1 / np.maximum(np.exp(np.clip(exponent, -340, 340, out=exponent), out=exponent).sum(axis=0), 1e-140)
 
 
-def _tilt_matrix(failures: Failures, anchors: Anchors) -> sparse.csr_array:
-    columns = np.column_stack([failures.rows(name, anchors.site) for name in anchors.variables])
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
-    shape = (len(columns), failures.matrix.shape[0])
-    return sparse.csr_array((anchors.tilt.ravel(), columns.ravel(), starts), shape=shape)
+def tilt_matrix(failures: Failures, anchors: list[Anchors]) -> sparse.csr_array:
+    """A row for each anchor, a column for each row of the scores."""
+    columns = [np.column_stack([failures.rows(name, each.site) for name in each.variables]) for each in anchors]
+    widths = np.concatenate([np.full(len(each), each.shape[1]) for each in columns])
+    data = np.concatenate([each.tilt.ravel() for each in anchors])
+    indices = np.concatenate([each.ravel() for each in columns])
+    return sparse.csr_array(
+        (data, indices, np.append(0, np.cumsum(widths))), shape=(len(widths), failures.matrix.shape[0])
+    )
+
+
+def batch_size(fields: Fields) -> int:
+    return int(2 ** np.clip(np.round(np.log2(VALUES_AT_ONCE / fields.grid.is_coarse.sum())), 4, 10))
 
 
 class _Sampler:
@@ -139,8 +150,7 @@ class _Sampler:
         self.failures, self.mixture = failures, _Mixture(failures, anchors)
         self.streams, self.choices = failures.fields.streams(seed), stream(seed, "anchor", "choice")
         self.result = Sampled(Estimate(unit=float(np.exp(self.mixture.log_unit))))
-        sites = int(failures.fields.grid.is_coarse.sum())
-        self.batch = int(2 ** np.clip(np.round(np.log2(VALUES_AT_ONCE / sites)), 4, 10))
+        self.batch = batch_size(failures.fields)
 
     def run_to(self, samples: int) -> None:
         while self.result.estimate.samples < samples:

@@ -46,8 +46,8 @@ NO_FAILURE = "no failure found: the margin stays positive as far into the tails 
 NO_CONVERGENCE = "FORM did not converge, so sampling found the design point"
 
 
-def check_model(model: Model) -> Fields:
-    """Raise what the engine would refuse, without computing."""
+def fields_of(model: Model) -> Fields:
+    """Quick, and raises whatever in the model the engine would refuse."""
     return Fields(Grid([reach for section in model.sections for reach in section]), model)
 
 
@@ -55,8 +55,8 @@ def reliability(
     model: Model, target_cov: float, seed: int, advance: Callable[[float], None] = lambda share: None
 ) -> Reliability:
     """`advance` is told the share of the work that was just finished."""
-    fields = check_model(model)
-    anchors = find_anchors(fields.grid, model)
+    fields = fields_of(model)
+    anchors = find_anchors(fields)
     # The sections bound the system, so they are taken to its accuracy: half the target.
     runs = []
     for run in _sample_sections(model, fields.grid, anchors, target_cov / 2, seed):
@@ -79,15 +79,18 @@ def _probability(estimate: Estimate) -> Probability:
     return Probability(estimate.pf, estimate.cov)
 
 
+def section_problems(model: Model, grid: Grid, anchors: list[Anchors]) -> Iterator[tuple[Fields, list[Anchors]]]:
+    """Each section on fields of its own, so that its figure does not depend on its neighbours' inputs."""
+    bounds = np.append(grid.starts, len(grid.chainage))[np.cumsum([0, *map(len, model.sections)])]
+    for section, start, stop in zip(model.sections, bounds[:-1], bounds[1:], strict=True):
+        yield Fields(Grid(section), model), [part for each in anchors if len((part := each.within(start, stop)).site)]
+
+
 def _sample_sections(
     model: Model, grid: Grid, anchors: list[Anchors], target_cov: float, seed: int
 ) -> Iterator[tuple[list[Anchors], Sampled]]:
-    """Each section on fields of its own, so that its figure does not depend on its neighbours' inputs."""
-    first_reaches = np.cumsum([0, *map(len, model.sections)])
-    bounds = np.append(grid.starts, len(grid.chainage))[first_reaches]
-    for section, start, stop in zip(model.sections, bounds[:-1], bounds[1:], strict=True):
-        own = [part for each in anchors if len((part := each.within(start, stop)).site)]
-        yield own, sample(Fields(Grid(section), model), np.zeros(len(section), dtype=int), own, target_cov, seed)
+    for fields, own in section_problems(model, grid, anchors):
+        yield own, sample(fields, np.zeros(len(fields.grid.reaches), dtype=int), own, target_cov, seed)
 
 
 def _add_mechanisms(
@@ -112,8 +115,8 @@ def _add_mechanisms(
                 wanting[index] = [reach.alone(name) for reach in users]
         if wanting:
             alone = replace(model, sections=list(wanting.values()))
-            grid = Grid([reach for section in alone.sections for reach in section])
-            sampled = _sample_sections(alone, grid, find_anchors(grid, alone), target_cov, seed)
+            fields = fields_of(alone)
+            sampled = _sample_sections(alone, fields.grid, find_anchors(fields), target_cov, seed)
             for index, (_, run) in zip(wanting, sampled, strict=True):
                 section = sections[index]
                 section.mechanisms[name] = _consistent(name, run.estimate, model.sections[index], section.probability)

@@ -1,0 +1,75 @@
+"""The kernel exp(−2(Δ/d)²) that smooths white noise on a lattice into a field with ρ(Δ) = exp(−(Δ/d)²)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from georel.arrays import Array, runs
+
+# In correlation lengths. With these two the covariance is exact to 5e-4 at any distance, and far better close by.
+LATTICE_PITCH = 0.44
+KERNEL_REACH = 1.95
+
+
+@dataclass(frozen=True)
+class Block:
+    """A sparse matrix as plain triplets. SciPy's own would cost more to assemble than a section does to sample."""
+
+    row: Array
+    column: Array
+    weight: Array
+    columns: int
+
+    def shifted(self, rows: int, columns: int, factor: Array | float = 1.0) -> "Block":
+        return Block(self.row + rows, self.column + columns, self.weight * factor, self.columns + columns)
+
+    def matrix(self, rows: int) -> sparse.csr_array:
+        return sparse.csr_array((self.weight, (self.row, self.column)), shape=(rows, self.columns))
+
+
+EMPTY = Block(np.arange(0), np.arange(0), np.zeros(0), 0)
+
+
+def combined(blocks: Sequence[Block]) -> Block:
+    row, column, weight = (
+        np.concatenate([vars(block)[key] for block in (EMPTY, *blocks)]) for key in ("row", "column", "weight")
+    )
+    return Block(row, column, weight, max(block.columns for block in (EMPTY, *blocks)))
+
+
+def kernels(line: Array, chainage: Array, length: Array, widths: Array, rings: Mapping[str, float]) -> list[Block]:
+    """Rows of unit norm for each point, on one lattice, for fields of each width times the local `length`."""
+    names, line = np.unique(line, return_inverse=True)
+    order = np.lexsort((chainage, line))
+    apart = 2 * KERNEL_REACH * widths.max()  # beyond this two points share no noise
+    pieces, nodes = [], 0
+    for start, stop in runs(line[order]):
+        points = order[start:stop]
+        along, local = chainage[points], length[points]
+        # Distance is counted in correlation lengths, so the field runs on smoothly where that length changes.
+        position = np.append(0, np.cumsum(np.minimum(np.diff(along) / local[:-1], apart)))
+        closing = (rings.get(names[line[points[0]]], np.inf) - along[-1] + along[0]) / local[-1]
+        # An open line is a ring whose ends lie too far apart to feel each other.
+        opened = LATTICE_PITCH * np.ceil((position[-1] + apart) / LATTICE_PITCH)
+        own = [
+            _periodic(points, position, position[-1] + closing if closing < apart else opened, width)
+            for width in widths
+        ]
+        pieces.append([block.shifted(0, nodes) for block in own])
+        nodes += own[0].columns
+    return [combined(blocks) for blocks in zip(*pieces, strict=True)]
+
+
+def _periodic(rows: Array, position: Array, period: float, width: float) -> Block:
+    nodes = max(int(np.ceil(period / LATTICE_PITCH - 1e-9)), 1)
+    pitch = period / nodes
+    half = min(int(np.ceil(KERNEL_REACH * width / pitch - 0.5)), 10 * nodes)
+    node = np.rint(position / pitch).astype(int)[:, None] + np.arange(-half, half + 1)
+    weight = np.exp(-2 * ((node * pitch - position[:, None]) / width) ** 2)
+    if node.shape[1] > nodes:  # the kernel reaches round the ring and meets itself
+        weight = np.pad(weight, ((0, 0), (0, -node.shape[1] % nodes))).reshape(len(position), -1, nodes).sum(axis=1)
+        node = node[:, :nodes]
+    weight /= np.linalg.norm(weight, axis=1, keepdims=True)
+    return Block(np.repeat(rows, node.shape[1]), node.ravel() % nodes, weight.ravel(), nodes)
