@@ -1,0 +1,67 @@
+"""Earlier runs, as kept in the results folder."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from georel.errors import GeorelError
+from georel.inputs.schema import FORMAT
+
+HISTORY_FOLDER = "history"
+RECORD_FILE = "record.json"
+
+
+@dataclass(frozen=True)
+class SectionRecord:
+    id: int
+    line: str
+    start: float
+    end: float
+    border: str  # the kind of border at its start
+    reason: str
+    pf: float | None = None
+    pf_cov: float | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a later run needs of this one, to keep its sections and to say what changed."""
+
+    created: str
+    fingerprint: str  # of the inputs and the version: a run with the same one adds nothing
+    sectioning: dict[str, Any]  # the settings by which it was cut
+    crs: str
+    lines: dict[str, str]  # as hexadecimal WKB
+    surveys: list[dict[str, str | None]]
+    system: dict[str, float | None]
+    sections: list[SectionRecord]
+    next_id: int
+    # For each line, by `chainage_m`: `crest_level`, and under `reference` the figures from which its sections were cut.
+    stations: dict[str, dict[str, Any]]
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, **asdict(self)}, allow_nan=False, separators=(",", ":"))
+
+
+def run_folders(results: Path) -> dict[int, Path]:
+    """By run number, oldest first."""
+    history = results / HISTORY_FOLDER
+    folders = [each for each in history.iterdir() if each.name.isdecimal()] if history.is_dir() else []
+    return dict(sorted((int(folder.name), folder) for folder in folders if (folder / RECORD_FILE).exists()))
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RECORD_FILE
+    try:
+        fields = json.loads(path.read_text(encoding="utf-8"))
+        if (version := fields.pop("format")) > FORMAT:
+            raise GeorelError(
+                f"{path}: has format {version}, from a newer georel. Upgrade, or use another --out folder."
+            )
+        return Record(**{**fields, "sections": [SectionRecord(**section) for section in fields["sections"]]})
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise GeorelError(
+            f"{path}: this record of an earlier run is damaged ({error}). Restore it from a backup, or move the "
+            f"folder {folder.name} out of {HISTORY_FOLDER} to carry on from the run before it."
+        ) from None

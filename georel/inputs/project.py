@@ -1,0 +1,139 @@
+"""A project: its settings, with every file that they name opened."""
+
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import shapely
+from pyproj import CRS
+
+from georel.errors import Problems
+from georel.inputs.crs import is_true_to_scale, metric_crs
+from georel.inputs.lines import Line, chain
+from georel.inputs.project_file import find_project_file, parse_settings, project_text
+from georel.inputs.schema import Layer, LineSettings, Settings
+from georel.inputs.surveys import Survey, open_survey
+from georel.inputs.tables import Table
+from georel.inputs.vectors import read_located, read_vector
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The defence lines, and the layer that they were chained from."""
+
+    lines: list[Line]
+    layer: Table
+    crs: CRS  # in true metres; all the work is done in it
+    file_crs: CRS
+    output_crs: CRS
+
+    def corridor(self, half_width: float) -> shapely.Geometry:
+        area = shapely.union_all([line.geometry.simplify(2).buffer(half_width + 5, quad_segs=4) for line in self.lines])
+        shapely.prepare(area)
+        return area
+
+
+@dataclass(eq=False)
+class Project:
+    path: Path
+    settings: Settings
+    network: Network
+    surveys: list[Survey] = field(default_factory=list)  # oldest first
+    attributes: list[Table] = field(default_factory=list)
+    measurements: list[Table] = field(default_factory=list)
+    division: Table | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or self.path.resolve().parent.name
+
+    @property
+    def text(self) -> str:
+        return project_text(self.path)
+
+    @property
+    def lines(self) -> list[Line]:
+        return self.network.lines
+
+    def checksums(self) -> dict[str, str]:
+        """SHA-256 of every input, by its path from the project file."""
+        settings = self.settings
+        layers = [settings.line, *settings.attributes, *settings.measurements, settings.sections]
+        named = [
+            self.path,
+            *(layer.path for layer in layers if layer.path),
+            *(f for s in self.surveys for f in s.files),
+        ]
+        parts = [path.with_suffix(part) for path in named if path.suffix == ".shp" for part in (".dbf", ".prj")]
+        sums = {}
+        for path in dict.fromkeys(named + parts):
+            if path.is_file():
+                with path.open("rb") as file:
+                    sums[relative_path(path, self.path.parent)] = hashlib.file_digest(file, "sha256").hexdigest()
+        return sums
+
+
+def relative_path(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def read_network(settings: LineSettings) -> Network:
+    layer = read_vector(settings)
+    own, crs = layer.frame.crs, metric_crs(layer.frame)
+    output_crs = own if is_true_to_scale(layer.frame) else crs
+    layer = Table(layer.source, layer.frame.to_crs(crs), layer.row_word)
+    return Network(chain(layer, settings.max_gap), layer, crs, own, output_crs)
+
+
+def read_settings(path: Path) -> tuple[Path, Settings]:
+    path = find_project_file(path)
+    return path, parse_settings(project_text(path), path)
+
+
+def open_project(path: Path, settings: Settings) -> Project:
+    """Raises the problems of all the files together."""
+    problems = Problems()
+    if settings.surveys and not settings.line.water_side:
+        problems.add(
+            f'{path.name}: line.water_side is missing, and a survey needs it. Set it to "left" or "right", '
+            "as seen looking along the line."
+        )
+    if sum(survey.date is None for survey in settings.surveys) > 1:
+        problems.add(f"{path.name}: with several surveys, all but the oldest need a date, such as date = 2024-03-31.")
+    with problems.gather():
+        project = Project(path, settings, read_network(settings.line))
+        _open_files(project, problems)
+    problems.stop_if_any()
+    project.surveys.sort(key=lambda survey: survey.date.toordinal() if survey.date else 0)
+    _warn_of_mixed_datums(project)
+    return project
+
+
+def _open_files(project: Project, problems: Problems) -> None:
+    settings, network = project.settings, project.network
+    corridor = network.corridor(settings.stations.half_width) if settings.surveys else None
+    for survey in settings.surveys:
+        with problems.gather():
+            project.surveys.append(open_survey(survey, network.crs, network.file_crs, corridor, project.warnings))
+    for layers, tables in ((settings.attributes, project.attributes), (settings.measurements, project.measurements)):
+        for layer in layers:
+            with problems.gather():
+                tables.append(read_located(layer, network.crs, network.file_crs))
+    if (own := settings.sections).path:
+        layer = Layer(path=own.path, layer=own.layer, crs=own.crs)
+        project.division = read_located(layer, network.crs, network.file_crs)
+
+
+def _warn_of_mixed_datums(project: Project) -> None:
+    systems = [survey.surface.crs for survey in project.surveys if survey.surface]
+    datums = {part.datum.name for crs in systems for part in crs.sub_crs_list if part.is_vertical and part.datum}
+    if len(datums) > 1:
+        project.warnings.append(
+            f"The surveys are in different vertical datums ({', '.join(sorted(datums))}), and heights are not "
+            "converted. Bring them all to the datum of the water levels."
+        )

@@ -1,0 +1,85 @@
+"""Reading the project file, with errors that name the key."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from georel.errors import GeorelError, suggestion
+from georel.inputs.schema import FORMAT, Settings
+from georel.inputs.text import read_text
+
+# Names from other programs that are too unlike ours for a guess by spelling.
+SYNONYMS = {"min": "lower", "max": "upper", "low": "lower", "high": "upper", "std": "sd", "sigma": "sd", "mu": "mean"}
+
+
+def find_project_file(path: Path) -> Path:
+    path = path / "project.toml" if path.is_dir() else path
+    if not path.exists():
+        raise GeorelError(f"{path}: no such project file. Write one with `georel init`, or try `georel demo`.")
+    return path
+
+
+def project_text(path: Path) -> str:
+    """The file as valid TOML: a Windows path in double quotes would read \\t and \\n as escapes."""
+    return re.sub(
+        r"(?m)^\s*path\s*=.*$",
+        lambda line: re.sub(r'\\\\|\\(?!u[0-9a-fA-F]{4}|")', "/", line[0]),
+        read_text(path),
+    )
+
+
+def parse_settings(text: str, path: Path) -> Settings:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise GeorelError(
+            f"{path.name}: {error}. Put text in straight quotes, write decimals with a point, and give each key once."
+        ) from None
+    if isinstance(document.get("format"), int) and document["format"] > FORMAT:
+        raise GeorelError(
+            f"{path.name}: format {document['format']} is newer than this georel, which reads {FORMAT}. Upgrade georel."
+        )
+    try:
+        return Settings.model_validate(document, context={"folder": path.parent})
+    except ValidationError as error:
+        raise GeorelError(*(f"{path.name}: {explain(problem)}" for problem in error.errors())) from None
+
+
+def explain(problem: Mapping[str, Any]) -> str:
+    location = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        if key == "survived":
+            return (
+                "[[survived]] is not supported by this version. Remove it; without it the figures err on the safe side."
+            )
+        known = _keys_of(location[:-1])
+        word = SYNONYMS[location[-1]] if SYNONYMS.get(location[-1]) in known else location[-1]
+        return f"{key} is not a known key. {suggestion(word, known)}"
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] in ("model_type", "dict_type"):
+        return f"{key} must be a table of keys, such as a [{key}] block."
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    found = "" if isinstance(problem["input"], dict) else f" (found {problem['input']!r:.60})"
+    return f"{key}: {message}{found}."
+
+
+def _keys_of(location: tuple[str | int, ...]) -> list[str]:
+    block: type[BaseModel] = Settings
+    is_users_name = False
+    for part in location:
+        if isinstance(part, str) and not is_users_name:
+            block = _block_in(block.model_fields[part].annotation) or block
+        is_users_name = not is_users_name and part in ("variables", "mechanisms")
+    return list(block.model_fields)
+
+
+def _block_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next((block for argument in get_args(annotation) if (block := _block_in(argument))), None)

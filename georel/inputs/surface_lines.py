@@ -1,0 +1,91 @@
+"""Surveyed cross-sections in CSV files: a profile a row, or a point a row."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pyproj import CRS
+
+from georel.arrays import Array, true_runs
+from georel.errors import GeorelError
+from georel.inputs.crs import HEIGHT_UNITS, Reprojection, settle_crs
+from georel.inputs.rasters import PLAUSIBLE_LEVELS, UNDECLARED_NODATA
+from georel.inputs.schema import SurveySettings
+from georel.inputs.tables import Rows, read_rows, read_table
+from georel.inputs.text import parse_number, plain_name
+
+NAME_COLUMNS = ("locationid", "location_id", "profielnaam", "profile_id", "profile", "rflnaam", "name")
+ZERO_STEP = 0.5  # m; zeros that the ground jumps to by more than this are a gap, not the sea
+
+
+@dataclass(frozen=True)
+class SurfaceLine:
+    name: str
+    points: Array  # x, y and level; the level is NaN in a gap
+
+
+def read_surface_lines(path: Path, settings: SurveySettings, crs: CRS, file_crs: CRS) -> list[SurfaceLine]:
+    """The file has no CRS of its own: it is in that of the line's file, unless the project says otherwise."""
+    rows = read_rows(path)
+    for number, row in list(rows.cells.items())[:20]:
+        names = list(map(plain_name, row))
+        if {"x", "y", "z"} <= set(names) and all(len(each) <= len(row) for each in rows.cells.values()):
+            profiles = _point_a_row(path)
+            break
+        if names[0] in NAME_COLUMNS:
+            profiles = _profile_a_row(path, rows, number)
+            break
+    else:
+        raise GeorelError(
+            f"{path.name}: found no header of a surface-lines file. Start it with LocationID;X1;Y1;Z1;… and put "
+            "a profile on each row, or give the columns profile, x, y and z with a point on each row."
+        )
+    if not profiles:
+        raise GeorelError(f"{path.name}: holds no profiles below its header. Check the file.")
+    to_project = Reprojection(settle_crs(path.name, file_crs, settings.crs) or file_crs, crs)
+    to_metres = HEIGHT_UNITS[settings.height_unit or "m"]
+    return [
+        SurfaceLine(name, np.column_stack([*to_project(*points[:, :2].T), _with_gaps(points[:, 2], to_metres)]))
+        for name, points in profiles
+    ]
+
+
+def _profile_a_row(path: Path, rows: Rows, header: int) -> list[tuple[str, Array]]:
+    profiles = []
+    for number, (name, *cells) in rows.cells.items():
+        if number <= header or name.startswith("#") or plain_name(name) in NAME_COLUMNS:
+            continue
+        cells = cells[: cells.index("")] if "" in cells else cells
+        values = [parse_number(cell, bool(rows.decimal_comma)) for cell in cells]
+        if None in values:
+            raise GeorelError(
+                f'{path.name}, row {number}: "{cells[values.index(None)]:.40}" in profile {name} is no number. Correct it.'
+            )
+        if len(values) % 3 or len(values) < 6:
+            raise GeorelError(
+                f"{path.name}, row {number}: profile {name:.40} has {len(values)} numbers. "
+                "Give X, Y and Z for each of two or more points."
+            )
+        profiles.append((name, np.array(values, dtype=float).reshape(-1, 3)))
+    return profiles
+
+
+def _point_a_row(path: Path) -> list[tuple[str, Array]]:
+    table = read_table(path)
+    names = table.texts(table.require("profile", *NAME_COLUMNS))
+    points = np.column_stack([table.numbers(table.require(axis)) for axis in "xyz"])
+    for row in np.flatnonzero(np.isnan(points[:, :2]).any(axis=1) | ~names.astype(bool)):
+        raise GeorelError(f"{table.place(row)}: the profile's name, x or y is empty. Fill it in, or remove the row.")
+    return [(name, points[names == name]) for name in dict.fromkeys(names)]
+
+
+def _with_gaps(raw: Array, to_metres: float) -> Array:
+    levels = raw * to_metres
+    levels[np.isin(raw, UNDECLARED_NODATA) | ~((levels > PLAUSIBLE_LEVELS[0]) & (levels < PLAUSIBLE_LEVELS[1]))] = (
+        np.nan
+    )
+    for start, stop in true_runs(levels == 0):
+        beside = levels[[max(start - 1, 0), min(stop, len(levels) - 1)]]
+        if stop - start >= 3 and (np.abs(beside) > ZERO_STEP).any():
+            levels[start:stop] = np.nan
+    return levels
