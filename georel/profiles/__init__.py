@@ -1,0 +1,1 @@
+"""Stations, cross-sections and characteristic points."""
