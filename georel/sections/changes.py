@@ -1,0 +1,84 @@
+"""What changed between two runs, section by section."""
+
+from dataclasses import dataclass
+from math import hypot
+
+import numpy as np
+from pyproj import CRS
+from scipy import ndimage
+
+from georel.inputs.history import Record, SectionRecord
+from georel.sections.borders import SAME_PLACE
+from georel.sections.resectioning import counterparts, recorded_lines, relocated
+
+LEAST_LEVEL_CHANGE = 0.1  # m, over a whole section
+LEAST_LOCAL_CHANGE = 0.35  # m, over two stations or more
+LEAST_PROBABILITY_CHANGE = 0.1
+
+
+@dataclass(frozen=True)
+class Change:
+    section: SectionRecord  # the new one; the old one if it was removed
+    words: list[str]
+    previous: list[SectionRecord]
+    crest_change: float | None = None
+
+    @property
+    def pf_before(self) -> float | None:
+        """Of several earlier sections, the weakest."""
+        return max((each.pf for each in self.previous if each.pf is not None), default=None)
+
+    @property
+    def pf(self) -> float | None:
+        return None if "removed" in self.words else self.section.pf
+
+
+def compare(before: Record, after: Record) -> list[Change]:
+    """Only the sections that changed."""
+    moved = relocated(before, recorded_lines(after), CRS.from_wkt(after.crs))
+    links = counterparts(moved.sections, [(each.line, each.start, each.end) for each in after.sections])
+    heirs = np.bincount([index for own in links for index in own], minlength=len(moved.sections))
+    changes = []
+    for section, own in zip(after.sections, links, strict=True):
+        previous = [moved.sections[index] for index in own]
+        words = [] if own else ["new"]
+        if any(heirs[own] > 1):
+            words.append("split")
+        if len(own) > 1:
+            words.append("merged")
+        if not words and max(abs(section.start - previous[0].start), abs(section.end - previous[0].end)) >= SAME_PLACE:
+            words.append("moved")
+        if crest := _crest_change(moved, after, section):
+            words.append("raised" if crest > 0 else "lowered")
+        if not words and _probability_moved(previous[0], section):
+            words.append("reassessed")
+        if words:
+            changes.append(Change(section, words, previous, crest))
+    return changes + [
+        Change(old, ["removed"], [old]) for old, count in zip(before.sections, heirs, strict=True) if not count
+    ]
+
+
+def _crest_change(before: Record, after: Record, section: SectionRecord) -> float | None:
+    old, new = before.stations.get(section.line), after.stations.get(section.line)
+    if not (old and new and len(old["chainage_m"]) > 1):
+        return None
+    chainage, known = np.array(new["chainage_m"]), np.array(old["chainage_m"])
+    gaps = np.append(np.diff(known), np.inf)
+    index = np.searchsorted(known, chainage, "right") - 1
+    seen_before = (gaps[index] <= 2.5 * np.median(gaps)) | (known[index] == chainage)
+    own = (chainage >= section.start) & (chainage <= section.end) & seen_before
+    if not own.any():
+        return None
+    difference = np.array(new["crest_level"])[own] - np.interp(chainage[own], known, old["crest_level"])
+    if abs(usual := float(np.median(difference))) >= LEAST_LEVEL_CHANGE:
+        return usual
+    local = ndimage.median_filter(difference, 3, mode="constant")
+    return next((float(each) for each in (local.min(), local.max()) if abs(each) >= LEAST_LOCAL_CHANGE), None)
+
+
+def _probability_moved(old: SectionRecord, new: SectionRecord) -> bool:
+    if not old.pf or not new.pf:
+        return old.pf != new.pf
+    noise = 3 * hypot(old.pf_cov or 0, new.pf_cov or 0)
+    return abs(np.log(new.pf / old.pf)) > max(noise, LEAST_PROBABILITY_CHANGE)

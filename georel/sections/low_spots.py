@@ -1,0 +1,27 @@
+"""Short stretches where the crest lies clearly below its surroundings."""
+
+import numpy as np
+import pandas as pd
+
+from georel.arrays import running_median, true_runs
+
+SURROUNDINGS = 150.0  # m to either side
+COLUMNS = ["chainage_m", "from_m", "to_m", "crest_level", "depth"]
+
+
+def find_low_spots(stations: pd.DataFrame, least_depth: float) -> pd.DataFrame:
+    """Indexed by the lowest station of each."""
+    usable = stations[stations["crest_level"].notna()]
+    chainage, level = usable["chainage_m"].to_numpy(), usable["crest_level"].to_numpy()
+    if len(usable) < 3:
+        return pd.DataFrame(columns=COLUMNS, dtype=float)
+    half = max(SURROUNDINGS, 2.2 * float(np.median(np.diff(chainage))))
+    depth = running_median(chainage, level, half) - level
+    least = np.maximum(least_depth, 2 * usable["crest_error"].to_numpy())
+    edges = np.concatenate([chainage[:1], (chainage[1:] + chainage[:-1]) / 2, chainage[-1:]])
+    spots = {}
+    for start, stop in true_runs(depth > least / 2):
+        lowest = start + int(depth[start:stop].argmax())
+        if depth[lowest] >= least[lowest]:
+            spots[usable.index[lowest]] = (chainage[lowest], edges[start], edges[stop], level[lowest], depth[lowest])
+    return pd.DataFrame(list(spots.values()), list(spots), COLUMNS, dtype=float)

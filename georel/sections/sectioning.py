@@ -1,0 +1,128 @@
+"""Cutting each line into homogeneous sections."""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from georel.arrays import Array
+from georel.inputs.history import Record
+from georel.inputs.lines import Line
+from georel.inputs.project import Project
+from georel.inputs.schema import SectionSettings
+from georel.profiles.stations import Stations
+from georel.sections import borders as kinds
+from georel.sections.attributes import Attributes
+from georel.sections.borders import Border
+from georel.sections.change_points import change_points
+from georel.sections.resectioning import Earlier, Past
+from georel.sections.signals import Signals, describe_step, read_signals, step_between
+
+# In squared tolerances times metres: a step of one tolerance pays for its border once it lasts some 150 m.
+PENALTY = 75.0
+PENALTY_STATIONS = 2.0  # at least this many station spacings, where stations are far apart
+LEAST_STEP = 1.0  # tolerances between the neighbouring sections, in at least one signal
+# An existing border is cheaper and needs less of a step, so that noise near a threshold cannot toggle it.
+EXISTING_DISCOUNT = 0.4
+
+
+@dataclass(frozen=True)
+class Section:
+    id: int
+    line: Line
+    start: float
+    end: float
+    border: Border
+
+
+@dataclass(frozen=True)
+class Division:
+    sections: list[Section]
+    next_id: int
+    references: dict[str, Array]  # for each line, the figures at its usable stations against which change is judged
+
+
+def divide(
+    project: Project, stations: Stations | None, attributes: Attributes, columns: dict[str, bool], last: Record | None
+) -> Division:
+    """`columns` are the attributes in use. With the record of a last run, its borders and ids are kept where they can be."""
+    settings = project.settings.sections
+    past = Past(last, project)
+    own = kinds.own_division(project) if project.division else None
+    sections, references = [], {}
+    for line in project.lines:
+        table = stations.tables[line.id] if stations else None
+        signals = None if table is None else read_signals(table, settings.tolerances)
+        earlier = past.of(line, table, signals)
+        references[line.id] = earlier.reference
+        fixed = (own[line.id] if own else [Border(0.0, kinds.START, "start of the line")]) + kinds.pinned(project, line)
+        if not own:
+            fixed += kinds.where_attributes_change(attributes, line, columns)
+            fixed += [] if table is None else earlier.steadied(kinds.where_the_survey_stops(table, line))
+        borders = kinds.merged(fixed, line.length)
+        if signals and not own:
+            borders = _with_geometry(borders, line, signals, earlier.given(borders), settings)
+        borders = _with_max_length(borders, line, settings.max_length)
+        ends = [border.at for border in borders[1:]] + [line.length]
+        sections += [Section(0, line, border.at, end, border) for border, end in zip(borders, ends, strict=True)]
+    ids, next_id = past.identify([(section.line.id, section.start, section.end) for section in sections])
+    return Division(
+        [replace(section, id=number) for section, number in zip(sections, ids, strict=True)], next_id, references
+    )
+
+
+def _with_geometry(
+    fixed: list[Border], line: Line, signals: Signals, earlier: Earlier, settings: SectionSettings
+) -> list[Border]:
+    fixed = sorted(fixed + earlier.kept(), key=lambda border: border.at)
+    min_length = min(settings.min_length, settings.max_length or np.inf)
+    borders = []
+    for border, end in zip(fixed, [*(each.at for each in fixed[1:]), line.length], strict=True):
+        borders += [border, *_search(signals, border.at, end, earlier, min_length)]
+    return borders
+
+
+def _search(signals: Signals, start: float, end: float, earlier: Earlier, min_length: float) -> list[Border]:
+    rows = signals.between(start, end)
+    chainage = signals.chainage[rows]
+    if len(chainage) < 2:
+        return []
+    position = np.concatenate([[start], (chainage[1:] + chainage[:-1]) / 2, [end]])
+    factor = np.where(earlier.is_open(position), 1.0, np.inf)
+    for border in earlier.movable():
+        if chainage[0] < border.at < chainage[-1]:
+            index = np.searchsorted(chainage, border.at)
+            position[index], factor[index] = border.at, EXISTING_DISCOUNT
+    factor[[0, -1]] = 0
+    penalty = max(PENALTY, PENALTY_STATIONS * float(np.median(signals.weight)))
+    cuts = change_points(signals.scaled[rows], signals.weight[rows], position, penalty * factor, min_length)
+
+    edges = [rows.start + cut for cut in (0, *cuts, len(chainage))]
+
+    def sides(index: int) -> tuple[slice, slice]:
+        return slice(edges[index - 1], edges[index]), slice(edges[index], edges[index + 1])
+
+    def strength(index: int) -> float:
+        return step_between(signals, *sides(index)).max() / min(factor[edges[index] - rows.start] + 0.1, 1)
+
+    # Between long sections the search pays even for a step too small for an engineer to care.
+    strengths = [strength(index) for index in range(1, len(edges) - 1)]
+    while strengths and min(strengths) < LEAST_STEP:
+        weakest = int(np.argmin(strengths))
+        del edges[weakest + 1], strengths[weakest]
+        for index in range(max(weakest - 1, 0), min(weakest + 1, len(strengths))):
+            strengths[index] = strength(index + 1)
+    return [
+        Border(float(position[edges[index] - rows.start]), kinds.GEOMETRY, describe_step(signals, *sides(index)))
+        for index in range(1, len(edges) - 1)
+    ]
+
+
+def _with_max_length(borders: list[Border], line: Line, max_length: float | None) -> list[Border]:
+    if max_length is None:
+        return borders
+    result = []
+    for border, end in zip(borders, [*(each.at for each in borders[1:]), line.length], strict=True):
+        cuts = np.linspace(border.at, end, ceil((end - border.at) / max_length - 1e-9) + 1)[1:-1].tolist()
+        result += [border, *(Border(at, kinds.LENGTH, f"sections are at most {max_length:g} m long") for at in cuts)]
+    return result

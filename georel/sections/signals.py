@@ -1,0 +1,97 @@
+"""The figures that sections follow, each counted in its engineering tolerance.
+
+Scaled by its noise, a uniform dike would be cut wherever its construction tolerance wanders.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from georel.arrays import Array, running_median
+from georel.inputs.schema import Tolerances
+
+
+@dataclass(frozen=True)
+class Scale:
+    tolerance: str
+    per_cell: float = 0.0  # the least tolerance for each metre of cell size: a coarse survey tells less apart
+    proportional_above: float = 0.0  # tolerances; past this a figure is judged by ratio, as 40 m and 42 m are alike
+
+
+SIGNALS = {
+    "crest_level": Scale("crest_level"),
+    "crest_width": Scale("crest_width", 1.0, 5),
+    "outer_slope": Scale("slope", 0.15, 8),
+    "inner_slope": Scale("slope", 0.2, 8),
+    "outer_berm_width": Scale("berm_width", 2.0, 1.5),
+    "inner_berm_width": Scale("berm_width", 2.0, 1.5),
+    "orientation": Scale("orientation"),
+}
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Of the usable stations of a line."""
+
+    chainage: Array
+    weight: Array  # the metres that each station stands for
+    figures: Array  # (stations, signals), without single spoiled values
+    scaled: Array
+
+    def between(self, start: float, end: float) -> slice:
+        return slice(*np.searchsorted(self.chainage, [start, end + 1e-9]))
+
+
+def read_signals(stations: pd.DataFrame, tolerances: Tolerances) -> Signals:
+    usable = stations[stations["crest_level"].notna()]
+    chainage = usable["chainage_m"].to_numpy()
+    if len(chainage) < 2:
+        return Signals(chainage[:0], chainage[:0], *np.zeros((2, 0, len(SIGNALS))))
+    weight = np.minimum(np.gradient(chainage), 2 * usable["covers_m"].to_numpy())
+    wide = max(45.0, 1.3 * float(np.median(weight)))
+    figures = np.column_stack(
+        [
+            running_median(chainage, usable[name].to_numpy(float), 25.0 if name == "crest_level" else wide)
+            for name in SIGNALS
+        ]
+    )
+    return Signals(chainage, weight, figures, scale(figures, tolerances, float(usable["cell_size"].median())))
+
+
+def scale(figures: Array, tolerances: Tolerances, cell_size: float) -> Array:
+    columns = []
+    for each, values in zip(SIGNALS.values(), figures.T, strict=True):
+        values = values / max(getattr(tolerances, each.tolerance), each.per_cell * cell_size)
+        if knee := each.proportional_above:
+            values = np.minimum(values, knee) + knee * np.log(np.maximum(values / knee, 1))
+        columns.append(values)
+    return np.column_stack(columns)
+
+
+def step_between(signals: Signals, before: slice, after: slice) -> Array:
+    """In tolerances, for each signal."""
+    return np.abs(np.median(signals.scaled[after], axis=0) - np.median(signals.scaled[before], axis=0))
+
+
+def describe_step(signals: Signals, before: slice, after: slice) -> str:
+    step = step_between(signals, before, after)
+    old, new = (np.median(signals.figures[part], axis=0) for part in (before, after))
+    order = sorted(range(len(step)), key=lambda index: (index > 0, -step[index]))  # the crest level comes first
+    shown = [index for index in order if step[index] >= min(0.8, step.max())][:3]
+    return "; ".join(_in_words(list(SIGNALS)[index], old[index], new[index]) for index in shown)
+
+
+def _in_words(name: str, old: float, new: float) -> str:
+    side = name.partition("_")[0]
+    if name == "crest_level":
+        return f"crest {'rises' if new > old else 'falls'} {abs(new - old):.{1 if abs(new - old) >= 0.3 else 2}f} m"
+    if name == "orientation":
+        return f"turns {abs(new - old):.0f} degrees to face {COMPASS[round(new / 45) % 8]}"
+    if name.endswith("slope"):
+        return f"{side} slope {'flattens' if new > old else 'steepens'} from 1:{old:.1f} to 1:{new:.1f}"
+    if name != "crest_width" and min(old, new) < 0.5:
+        return f"{side} berm of {max(old, new):.0f} m {'begins' if new > old else 'ends'}"
+    what = "crest" if name == "crest_width" else f"{side} berm"
+    return f"{what} {'widens' if new > old else 'narrows'} from {old:.0f} to {new:.0f} m"
