@@ -1,0 +1,1 @@
+"""Joins profiles, sections, mechanisms and probability into results."""

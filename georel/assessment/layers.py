@@ -1,0 +1,292 @@
+"""The tables of the results."""
+
+from collections.abc import Iterable, Sequence
+from math import nan
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from georel.arrays import Array
+from georel.assessment.classes import NOT_ASSESSED, class_limits, class_of
+from georel.assessment.reaches import Prepared
+from georel.assessment.study import Study
+from georel.inputs.project import Project
+from georel.probability.system import SectionReliability
+from georel.profiles.cross_sections import offset_grid
+from georel.profiles.outline import characteristic_points, outline
+from georel.profiles.reading import FIGURES
+from georel.profiles.stations import Stations
+from georel.sections.borders import LONGEST_HOLE
+from georel.sections.changes import Change
+from georel.sections.low_spots import find_low_spots
+from georel.sections.sectioning import Section
+
+ASSESSED, PARTLY_ASSESSED = "assessed", "partly assessed"
+TEXT, WHOLE, REAL = "str", "int64", "float64"
+SPREAD_SHOWN = ("crest_width", "outer_slope", "inner_slope", "seepage_length")
+STATION_FIGURES = [*FIGURES, "crest_error", "orientation", "cell_size", "settlement_rate"]
+MEASURED = dict.fromkeys(["chainage_m", *STATION_FIGURES], REAL)
+
+
+def _layer(project: Project, rows: Any, columns: dict[str, str], geometry: Iterable[Any]) -> gpd.GeoDataFrame:
+    """With the same columns and types whether it has rows or not."""
+    frame = pd.DataFrame(rows).reindex(columns=list(columns)).reset_index(drop=True)
+    frame = frame.astype({name: "string" if kind == TEXT else kind for name, kind in columns.items()})
+    network = project.network
+    return gpd.GeoDataFrame(frame, geometry=list(geometry), crs=network.crs).to_crs(network.output_crs)
+
+
+DIVISION_COLUMNS = {
+    "section_id": WHOLE,
+    **dict.fromkeys(["line_id", "name"], TEXT),
+    **dict.fromkeys(["from_m", "to_m", "length_m", "assessed_length_m"], REAL),
+    **dict.fromkeys(["defence_type", "break_reason"], TEXT),
+}
+GEOMETRY_COLUMNS = {
+    **dict.fromkeys(["crest_min", *FIGURES, "orientation", "settlement_rate"], REAL),
+    **dict.fromkeys([f"{name}_{part}" for name in SPREAD_SHOWN for part in ("sd", "correlation_m")], REAL),
+    "spread_fallback": TEXT,
+}
+
+
+def division_layer(
+    study: Study, columns: dict[str, str] | None = None, more: Iterable[dict[str, Any]] = ()
+) -> gpd.GeoDataFrame:
+    """The sections with their geometry, and any further columns between the two."""
+    rows = [_identity(each) | _geometry(each) for each in study.sections]
+    for row, extra in zip(rows, more, strict=False):
+        row.update(extra)
+    shapes = (each.line.part(each.start, each.end) for each in study.division.sections)
+    return _layer(study.project, rows, DIVISION_COLUMNS | (columns or {}) | GEOMETRY_COLUMNS, shapes)
+
+
+def sections_layer(study: Study, figures: list[SectionReliability | None]) -> gpd.GeoDataFrame:
+    mechanisms = sorted({*study.plan.mechanisms, *(name for kind in study.plan.left_out.values() for name in kind)})
+    columns = {
+        "status": TEXT,
+        **dict.fromkeys(["pf", "pf_cov", "beta"], REAL),
+        **dict.fromkeys(["class", "governing"], TEXT),
+        **dict.fromkeys(["share", *(f"pf_{name}" for name in mechanisms)], REAL),
+        **dict.fromkeys(["influences", "remarks"], TEXT),
+    }
+    return division_layer(
+        study, columns, (_verdict(study, *pair) for pair in zip(study.sections, figures, strict=True))
+    )
+
+
+def _identity(prepared: Prepared) -> dict[str, Any]:
+    section = prepared.section
+    return {
+        "section_id": section.id,
+        "line_id": section.line.id,
+        "name": section.border.name,
+        "from_m": section.start,
+        "to_m": section.end,
+        "length_m": section.end - section.start,
+        "assessed_length_m": prepared.assessed_length,
+        "defence_type": ", ".join(prepared.defence_types),
+        "break_reason": section.border.reason,
+    }
+
+
+def _geometry(prepared: Prepared) -> dict[str, Any]:
+    stations, spreads = prepared.stations, prepared.geometry
+    if stations is None:  # what attributes or variables gave
+        names = {name for reach in prepared.reaches for name in reach.fields} & set(FIGURES)
+        medians = {
+            name: [
+                np.median(reach.fields[name].distribution.value(0.0))
+                for reach in prepared.reaches
+                if name in reach.fields
+            ]
+            for name in names
+        }
+        return {name: np.median(own) for name, own in medians.items()} | {
+            "crest_min": min(medians.get("crest_level", [nan]))
+        }
+    row = {
+        name: seen.median()
+        for name in (*FIGURES, "orientation", "settlement_rate")
+        if len(seen := stations[name].dropna()) > len(stations) / 2
+    }
+    row |= {name: spread.mean for name, spread in spreads.items()}
+    for name in spreads.keys() & set(SPREAD_SHOWN):
+        row |= {f"{name}_sd": spreads[name].sd, f"{name}_correlation_m": spreads[name].correlation_length}
+    fallback = ", ".join(name for name, spread in spreads.items() if not spread.is_fitted) or None
+    return row | {
+        "crest_min": stations["crest_level"].min(),
+        "orientation": row["orientation"] % 360,
+        "spread_fallback": fallback,
+    }
+
+
+def _verdict(study: Study, prepared: Prepared, figures: SectionReliability | None) -> dict[str, Any]:
+    remarks = [f"{gap.start:.0f} to {gap.end:.0f} m not assessed: {gap.reason}" for gap in prepared.gaps]
+    if figures is None:
+        reasons = dict.fromkeys(gap.reason for gap in prepared.gaps)
+        return {"status": NOT_ASSESSED, "class": NOT_ASSESSED, "remarks": "; ".join(reasons)}
+    left_out = {name for kind in prepared.defence_types for name in study.plan.left_out.get(kind, ())}
+    remarks += [f"{name} not assessed" for name in sorted(left_out)] + prepared.remarks + figures.remarks
+    missing = prepared.section.end - prepared.section.start - prepared.assessed_length
+    return {
+        "status": PARTLY_ASSESSED if missing > min(LONGEST_HOLE, prepared.assessed_length) else ASSESSED,
+        "pf": figures.probability.pf,
+        "pf_cov": figures.probability.cov,
+        "beta": figures.probability.beta if 0 < figures.probability.pf < 1 else nan,
+        "class": class_of(figures.probability.pf, class_limits(study.project.settings.standard)),
+        "governing": figures.governing,
+        "share": figures.share,
+        **{f"pf_{name}": each.pf for name, each in figures.mechanisms.items()},
+        "influences": ", ".join(f"{name} {part:.0%}" for name, part in figures.influence.items() if part >= 0.005)
+        or None,
+        "remarks": "; ".join(remarks) or None,
+    }
+
+
+def influences_table(study: Study, figures: list[SectionReliability | None]) -> pd.DataFrame:
+    rows = [
+        (each.section.id, name, part)
+        for each, own in zip(study.sections, figures, strict=True)
+        for name, part in (own.influence.items() if own else ())
+    ]
+    columns = {"section_id": WHOLE, "variable": "string", "alpha2": REAL}
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def all_stations(stations: Stations | None, sections: Sequence[Section] = ()) -> pd.DataFrame:
+    """Of all lines, each with its section if they are given."""
+    if stations is None:
+        return pd.DataFrame()
+    by_line: dict[str, list[tuple[float, int]]] = {}
+    for section in sections:
+        by_line.setdefault(section.line.id, []).append((section.start, section.id))
+    tables = [table.assign(line_id=name) for name, table in stations.tables.items()]
+    for name, table in zip(stations.tables, tables if sections else (), strict=False):
+        starts, ids = np.array(by_line[name]).T
+        table["section_id"] = ids[np.searchsorted(starts, table["chainage_m"], "right") - 1].astype(int)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _points(stations: pd.DataFrame, offset: Any = 0.0) -> Array:
+    if stations.empty:
+        return np.zeros(0)
+    return shapely.points(stations["x"] + offset * stations["east"], stations["y"] + offset * stations["north"])
+
+
+def stations_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame:
+    columns = {
+        "line_id": TEXT,
+        "chainage_m": REAL,
+        "section_id": "Int64",
+        "quality": TEXT,
+        **MEASURED,
+        "profile_id": TEXT,
+        "survey_date": TEXT,
+    }
+    layer = _layer(project, stations, columns, _points(stations))
+    layer["orientation"] %= 360
+    return layer
+
+
+def points_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame:
+    columns = {"line_id": TEXT, "chainage_m": REAL, "profile_id": TEXT, "point": TEXT, "level": REAL, "offset_m": REAL}
+    if stations.empty:
+        return _layer(project, [], columns, [])
+    offsets = offset_grid(project.settings.stations)
+    found = [
+        (row, point, *place)
+        for row, station in enumerate(stations.to_dict("records"))
+        if station["ground"] is not None
+        for point, place in characteristic_points(station, offsets).items()
+    ]
+    own = pd.DataFrame(found, columns=["row", "point", "offset_m", "level"])
+    points = stations.iloc[own["row"].astype(int)].reset_index(drop=True).join(own)
+    return _layer(project, points, columns, _points(points, points["offset_m"]))
+
+
+def cross_sections_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame:
+    """The ground at each usable station as a line in three dimensions, from the water to the land."""
+    columns = {"line_id": TEXT, "chainage_m": REAL, "section_id": "Int64", "profile_id": TEXT}
+    own = stations if stations.empty else stations[stations["crest_level"].notna() & stations["ground"].notna()]
+    shapes, offsets = [], offset_grid(project.settings.stations)
+    for station in own.to_dict("records"):
+        offset, level = outline(station, offsets).T
+        shapes.append(
+            shapely.LineString(
+                np.column_stack(
+                    [station["x"] + offset * station["east"], station["y"] + offset * station["north"], level]
+                )
+            )
+        )
+    return _layer(project, own, columns, shapes)
+
+
+def low_spots_layer(study: Study, stations: pd.DataFrame) -> gpd.GeoDataFrame:
+    columns = {
+        "line_id": TEXT,
+        "section_id": WHOLE,
+        **dict.fromkeys(["chainage_m", "from_m", "to_m", "crest_level", "depth"], REAL),
+    }
+    if stations.empty:
+        return _layer(study.project, [], columns, [])
+    depth = study.project.settings.sections.tolerances.crest_level
+    spots = pd.concat(find_low_spots(table, depth) for _, table in stations.groupby("line_id", sort=False))
+    own = stations.loc[spots.index]
+    return _layer(
+        study.project, spots.assign(line_id=own["line_id"], section_id=own["section_id"]), columns, _points(own)
+    )
+
+
+def gaps_layer(study: Study) -> gpd.GeoDataFrame:
+    gaps = [(each.section, gap) for each in study.sections for gap in each.gaps]
+    rows = [
+        {
+            "line_id": section.line.id,
+            "section_id": section.id,
+            "from_m": gap.start,
+            "to_m": gap.end,
+            "reason": gap.reason,
+        }
+        for section, gap in gaps
+    ]
+    columns = {"line_id": TEXT, "section_id": WHOLE, "from_m": REAL, "to_m": REAL, "reason": TEXT}
+    return _layer(study.project, rows, columns, (section.line.part(gap.start, gap.end) for section, gap in gaps))
+
+
+CHANGE_COLUMNS = {
+    "section_id": WHOLE,
+    **dict.fromkeys(["change", "previous_ids"], TEXT),
+    **dict.fromkeys(["pf_before", "pf", "crest_change"], REAL),
+    "line_id": TEXT,
+    **dict.fromkeys(["from_m", "to_m"], REAL),
+}
+
+
+def change_rows(changes: list[Change]) -> pd.DataFrame:
+    rows = [
+        (
+            each.section.id,
+            ", ".join(each.words),
+            ", ".join(str(old.id) for old in each.previous) or None,
+            each.pf_before,
+            each.pf,
+            each.crest_change,
+            each.section.line,
+            each.section.start,
+            each.section.end,
+        )
+        for each in changes
+    ]
+    return pd.DataFrame(rows, columns=list(CHANGE_COLUMNS)).astype(
+        {name: kind for name, kind in CHANGE_COLUMNS.items() if kind != TEXT}
+    )
+
+
+def changes_layer(study: Study, changes: list[Change]) -> gpd.GeoDataFrame:
+    """A removed section has no geometry."""
+    present = {section.id: section for section in study.division.sections}
+    shapes = (own.line.part(own.start, own.end) if (own := present.get(each.section.id)) else None for each in changes)
+    return _layer(study.project, change_rows(changes), CHANGE_COLUMNS, shapes)

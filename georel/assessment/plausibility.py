@@ -1,0 +1,90 @@
+"""Warnings of input that is valid but probably not what was meant, and of what the totals leave out."""
+
+from collections import Counter
+
+import numpy as np
+from scipy.special import ndtri
+
+from georel.arrays import Array
+from georel.assessment.reaches import Prepared
+from georel.mechanisms.catalogue import VARIABLES
+from georel.probability.model import Reach
+
+RARE = float(-ndtri(1e-3))  # the score of the storm of one in a thousand years
+
+
+def length_in_words(metres: float) -> str:
+    return f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:,.1f} km"
+
+
+def doubts(sections: list[Prepared]) -> list[str]:
+    reaches = [reach for section in sections for reach in section.reaches]
+    return [*_gaps(sections), *_units(reaches), *_datum(sections), *_depth_limit(sections)]
+
+
+def _gaps(sections: list[Prepared]) -> list[str]:
+    lengths: dict[str, float] = Counter()
+    first = {}
+    for section in sections:
+        for gap in section.gaps:
+            lengths[gap.reason] += gap.end - gap.start
+            first.setdefault(gap.reason, f"{gap.start:.0f} m on line {section.section.line.id}")
+    return [
+        f"{length_in_words(length)} not assessed, first at {first[reason]}: {reason}."
+        for reason, length in lengths.items()
+    ]
+
+
+def _at(reach: Reach, name: str, score: float) -> Array:
+    return np.asarray(reach.fields[name].distribution.value(score))
+
+
+def _units(reaches: list[Reach]) -> list[str]:
+    found = {}
+    for reach in reaches:
+        for name in reach.fields.keys() & VARIABLES.keys():
+            definition = VARIABLES[name]
+            if definition.plausible and name not in found:
+                median = float(np.median(_at(reach, name, 0.0)))
+                if not definition.plausible[0] <= median <= definition.plausible[1]:
+                    unit = "" if definition.unit == "-" else f", in {definition.unit}"
+                    found[name] = (
+                        f"{name} is about {median:.3g}, which is unlikely. Check its unit: {definition.meaning}{unit}."
+                    )
+    return [found[name] for name in sorted(found)]
+
+
+def _datum(sections: list[Prepared]) -> list[str]:
+    """Water that tops the crest in most years, or never reaches the toe, is probably in another datum or unit."""
+    above, below = [], []
+    for section in sections:
+        for reach in section.reaches:
+            if {"water_level", "crest_level"} <= reach.fields.keys():
+                crest = float(np.median(_at(reach, "crest_level", 0.0)))
+                toe = section.geometry["outer_toe_level"].mean if "outer_toe_level" in section.geometry else crest - 25
+                above.append(np.median(_at(reach, "water_level", 0.0)) - crest)
+                below.append(toe - np.median(_at(reach, "water_level", RARE)))
+    advice = "Check that the water levels and the terrain share one vertical datum, and are in metres."
+    if above and np.median(above) > 0:
+        return [f"In an ordinary year the water stands {np.median(above):.1f} m above the crest. {advice}"]
+    if below and np.median(below) > 0:
+        return [f"Even once in 1,000 years the water stays {np.median(below):.1f} m below the defence. {advice}"]
+    return []
+
+
+def _depth_limit(sections: list[Prepared]) -> list[str]:
+    length = 0.0
+    for section in sections:
+        for reach in section.reaches:
+            if {"breaker_index", "foreshore_level"} <= reach.fields.keys():
+                bed = _at(reach, "foreshore_level", 0.0)
+                limit = _at(reach, "breaker_index", 0.0) * (_at(reach, "water_level", RARE) - bed)
+                is_surveyed = np.ndim(bed) > 0  # only the survey gives a level for each station
+                if is_surveyed and np.any(limit < _at(reach, "wave_height", 1.0)):
+                    length += reach.chainage[-1] - reach.chainage[0]
+    if not length:
+        return []
+    return [
+        f"On {length_in_words(length)} the waves are reduced by the foreshore that the survey shows. If that is a "
+        "water surface and the bed lies deeper, give foreshore_level under [variables]."
+    ]

@@ -1,0 +1,175 @@
+"""The results of a run, and the record that the next one starts from."""
+
+import datetime
+import hashlib
+import json
+import math
+import platform
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import rasterio
+
+from georel.assessment import layers
+from georel.assessment.fragility import fragility_table
+from georel.assessment.study import Progress, Study, compute, prepare, silent
+from georel.inputs.history import Record, SectionRecord
+from georel.inputs.schema import FORMAT
+from georel.mechanisms.catalogue import VARIABLES
+from georel.probability.system import Reliability, SectionReliability
+from georel.sections.changes import compare
+from georel.sections.resectioning import sectioning_settings
+from georel.sections.signals import SIGNALS
+
+LIBRARIES = ("georel", "numpy", "scipy", "geopandas", "shapely", "rasterio", "pyproj")
+
+
+@dataclass(eq=False)
+class Results:
+    """The layers of `results.gpkg`, and the content of `summary.json`."""
+
+    summary: dict[str, Any]
+    sections: gpd.GeoDataFrame
+    stations: gpd.GeoDataFrame
+    profile_points: gpd.GeoDataFrame
+    cross_sections: gpd.GeoDataFrame
+    low_spots: gpd.GeoDataFrame
+    gaps: gpd.GeoDataFrame
+    influences: pd.DataFrame
+    fragility: pd.DataFrame
+    changes: gpd.GeoDataFrame | None  # None on a first run
+    _study: Study = field(repr=False)
+    _record: Record = field(repr=False)
+    folder: Path | None = None  # where they were written
+
+    @property
+    def pf(self) -> float | None:
+        """The yearly failure probability of the line; None if nothing could be assessed."""
+        return self.summary["system"]["pf"]
+
+
+def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Results:
+    """`earlier` holds the last two runs, the newest last."""
+    study = prepare(path, earlier[-1] if earlier else None, progress)
+    reliability = compute(study, progress)
+    fragility = fragility_table(study, reliability, progress)
+    assessed = iter(reliability.sections if reliability else ())
+    figures = [next(assessed) if section.reaches else None for section in study.sections]
+    summary = _summary(study, reliability, figures)
+    record = _record(study, figures, summary)
+    # Running again on the same inputs must not wipe out what the last real change did.
+    before = [each for each in earlier if each.fingerprint != record.fingerprint]
+    stations = layers.all_stations(study.stations, study.division.sections)
+    return Results(
+        summary=summary,
+        sections=layers.sections_layer(study, figures),
+        stations=layers.stations_layer(study.project, stations),
+        profile_points=layers.points_layer(study.project, stations),
+        cross_sections=layers.cross_sections_layer(study.project, stations),
+        low_spots=layers.low_spots_layer(study, stations),
+        gaps=layers.gaps_layer(study),
+        influences=layers.influences_table(study, figures),
+        fragility=fragility,
+        changes=layers.changes_layer(study, compare(before[-1], record)) if before else None,
+        _study=study,
+        _record=record,
+    )
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
+def _summary(study: Study, reliability: Reliability | None, figures: list[SectionReliability | None]) -> dict[str, Any]:
+    project, settings = study.project, study.project.settings
+    system = dict.fromkeys(("pf", "pf_cov", "beta"))
+    if reliability:
+        own = reliability.system
+        system = {"pf": own.pf, "pf_cov": _finite(own.cov), "beta": _finite(own.beta)}
+    left_out = study.plan.left_out
+    return {
+        "format": FORMAT,
+        "name": project.name,
+        "system": {
+            **system,
+            "length_m": sum(line.length for line in project.lines),
+            "assessed_length_m": sum(section.assessed_length for section in study.sections),
+        },
+        "standard": settings.standard.model_dump() if settings.standard else None,
+        "trees": {kind: str(tree) if tree else None for kind, tree in study.plan.trees.items()},
+        "not_assessed": {name: lacks for kind in left_out.values() for name, lacks in kind.items()},
+        "warnings": study.warnings + _remarks(study, reliability, figures),
+        "defaults": defaults_used(study),
+        "seed": settings.analysis.seed,
+        "target_cov": settings.analysis.target_cov,
+        "versions": {
+            **{name: version(name) for name in LIBRARIES},
+            "gdal": rasterio.__gdal_version__,
+            "python": platform.python_version(),
+        },
+        "checksums": project.checksums(),
+    }
+
+
+def _remarks(study: Study, reliability: Reliability | None, figures: list[SectionReliability | None]) -> list[str]:
+    sections: dict[str, list[str]] = {}
+    for prepared, own in zip(study.sections, figures, strict=True):
+        for remark in prepared.remarks + (own.remarks if own else []):
+            sections.setdefault(remark, []).append(str(prepared.section.id))
+    said = [
+        f"Section{'s' * (len(ids) > 1)} {', '.join(ids[:10])}{', …' * (len(ids) > 10)}: {remark}."
+        for remark, ids in sections.items()
+    ]
+    if len(said) > 10:
+        said[10:] = [f"{len(said) - 10} more remarks stand in the remarks column of the sections."]
+    return said + [f"The line: {remark}." for remark in (reliability.remarks if reliability else ())]
+
+
+def defaults_used(study: Study) -> list[dict[str, Any]]:
+    used = {json.dumps([name, keys]): (name, keys) for section in study.sections for name, keys in section.defaults}
+    return [
+        {"variable": name, **keys, "unit": VARIABLES[name].unit, "source": VARIABLES[name].source}
+        for _, (name, keys) in sorted(used.items())
+    ]
+
+
+def _record(study: Study, figures: list[SectionReliability | None], summary: dict[str, Any]) -> Record:
+    project, stations = study.project, {}
+    for name, table in (study.stations.tables if study.stations else {}).items():
+        usable, reference = table[table["crest_level"].notna()], study.division.references[name]
+        if len(reference):
+            stations[name] = {
+                **{column: usable[column].round(3).tolist() for column in ("chainage_m", "crest_level")},
+                "reference": dict(zip(SIGNALS, np.round(reference, 3).T.tolist(), strict=True)),
+            }
+    return Record(
+        created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        fingerprint=hashlib.sha256(json.dumps([summary["checksums"], summary["versions"]]).encode()).hexdigest(),
+        sectioning=sectioning_settings(project.settings.sections),
+        crs=project.network.crs.to_wkt(),
+        lines={line.id: line.geometry.wkb_hex for line in project.lines},
+        surveys=[
+            {"name": survey.name, "date": survey.date.isoformat() if survey.date else None}
+            for survey in project.surveys
+        ],
+        system=summary["system"],
+        sections=[
+            SectionRecord(
+                each.id,
+                each.line.id,
+                each.start,
+                each.end,
+                each.border.kind,
+                each.border.reason,
+                *((own.probability.pf, _finite(own.probability.cov)) if own else ()),
+            )
+            for each, own in zip(study.division.sections, figures, strict=True)
+        ],
+        next_id=study.division.next_id,
+        stations=stations,
+    )
