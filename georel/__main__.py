@@ -1,0 +1,3 @@
+from georel.cli.app import main
+
+main()

@@ -1,0 +1,63 @@
+"""georel from Python. Each function takes the path of a project file, and raises `GeorelError` for bad input."""
+
+from os import PathLike
+from pathlib import Path
+
+import geopandas as gpd
+
+from georel.assessment import layers
+from georel.assessment.results import Results, assess
+from georel.assessment.study import Progress, prepare, silent
+from georel.inputs.project import open_project, read_settings
+from georel.inputs.project_file import find_project_file
+from georel.outputs.folder import check_folder, last_records, publish
+from georel.profiles.stations import read_stations
+
+AnyPath = str | PathLike[str]
+
+
+def run(path: AnyPath, out: AnyPath | None = None, *, write: bool = True) -> Results:
+    """Assess a project, as `georel run` does.
+
+    Parameters
+    ----------
+    path
+        The project file, or the folder that holds `project.toml`.
+    out
+        The results folder; by default `results` beside the project file. Sections keep the borders and ids of
+        the last run in it.
+    write
+        If false, nothing is written.
+    """
+    return run_with_progress(Path(path), results_folder(path, out), write, silent)
+
+
+def check(path: AnyPath) -> list[str]:
+    """Read all the inputs without computing any probability, and return the warnings."""
+    return prepare(Path(path)).warnings
+
+
+def read_profiles(path: AnyPath) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The `stations` and `profile_points` layers alone. They need only a line and a survey."""
+    project = open_project(*read_settings(Path(path)))
+    stations = layers.all_stations(read_stations(project) if project.surveys else None)
+    return layers.stations_layer(project, stations).drop(columns="section_id"), layers.points_layer(project, stations)
+
+
+def cut_sections(path: AnyPath) -> gpd.GeoDataFrame:
+    """The `sections` layer as a first run would cut it, with its geometry but no probabilities."""
+    return layers.division_layer(prepare(Path(path)))
+
+
+def results_folder(path: AnyPath, out: AnyPath | None) -> Path:
+    return find_project_file(Path(path)).parent / "results" if out is None else Path(out)
+
+
+def run_with_progress(path: Path, folder: Path, write: bool, progress: Progress) -> Results:
+    if write:
+        check_folder(folder)
+    earlier = last_records(folder)
+    results = assess(path, earlier, progress)
+    if write:
+        publish(results, folder, earlier, progress("Writing the results"))
+    return results

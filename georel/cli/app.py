@@ -1,0 +1,151 @@
+"""The commands and their arguments. The work is imported inside each, so that --help answers at once."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from georel.errors import GeorelError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+survey_app = typer.Typer(no_args_is_help=True, help="Manage a project's surveys.")
+app.add_typer(survey_app, name="survey")
+
+Project = Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file, or its folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="The results folder. [default: results, beside the project]")
+]
+Crs = Annotated[str | None, typer.Option(help="The coordinate system, such as EPSG:28992, if the file has none.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"georel {version('georel')}")
+        raise typer.Exit
+
+
+@app.callback()
+def overview(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """The yearly failure probability of flood defences, from laser scans to a map. Start with: georel demo"""
+
+
+@app.command()
+def demo(folder: Annotated[Path, typer.Argument(metavar="[FOLDER]")] = Path("georel-demo")) -> None:
+    """Write a synthetic example project and run it."""
+    from georel.cli import commands
+
+    commands.demo(folder)
+
+
+@app.command()
+def init(
+    line: Annotated[Path, typer.Option(metavar="FILE", help="The defence line.")],
+    survey: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE...", help="Rasters, point clouds or surface lines.")
+    ] = None,
+    more: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    water_side: Annotated[str | None, typer.Option(metavar="left|right", help="Looking along the line.")] = None,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="When the survey was measured.")] = None,
+    layer: Annotated[str | None, typer.Option(help="The line's layer, if its file has several.")] = None,
+    crs: Crs = None,
+    survey_crs: Crs = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The project file to write.")] = Path("project.toml"),
+) -> None:
+    """Write a commented project.toml from your own files."""
+    from georel.cli import commands
+
+    files = [*(survey or ()), *(more or ())]
+    commands.init(
+        out,
+        {"path": line, "water_side": water_side, "layer": layer, "crs": crs},
+        {"path": files, "date": date, "crs": survey_crs} if files else None,
+    )
+
+
+@app.command()
+def check(project: Project) -> None:
+    """Report every problem in the inputs, and compute nothing."""
+    from georel.cli import commands
+
+    commands.check(project)
+
+
+@app.command()
+def run(project: Project, out: Out = None) -> None:
+    """Assess the project, and write its layers, map and report."""
+    from georel.cli import commands
+
+    commands.run(project, out)
+
+
+@survey_app.command()
+def add(
+    project: Project,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Rasters, point clouds or surface lines.")],
+    date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="When it was measured.")],
+    crs: Crs = None,
+    height_unit: Annotated[str | None, typer.Option(metavar="m|cm|mm|ft|us-ft")] = None,
+    out: Out = None,
+) -> None:
+    """Add a survey to the project file, and run again."""
+    from georel.cli import commands
+
+    commands.add_survey(project, {"path": files, "date": date, "crs": crs, "height_unit": height_unit}, out)
+
+
+@app.command()
+def history(project: Project, out: Out = None) -> None:
+    """List the earlier runs."""
+    from georel.cli import commands
+
+    commands.history(project, out)
+
+
+@app.command()
+def diff(
+    project: Project,
+    before: Annotated[
+        int | None, typer.Argument(metavar="[BEFORE]", help="A run's number. [default: the last but one]")
+    ] = None,
+    after: Annotated[int | None, typer.Argument(metavar="[AFTER]", help="[default: the last]")] = None,
+    out: Out = None,
+) -> None:
+    """Show what changed between two runs."""
+    from georel.cli import commands
+
+    commands.diff(project, before, after, out)
+
+
+@app.command()
+def export(
+    project: Project,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--format", metavar="NAME", help="geojson, shapefile, kml, geoparquet, xlsx or riskeer. [default: all]"
+        ),
+    ] = None,
+    to: Annotated[Path | None, typer.Option(metavar="FOLDER", help="[default: export, in the results folder]")] = None,
+    out: Out = None,
+) -> None:
+    """Write the last results in other formats."""
+    from georel.cli import commands
+
+    commands.export(project, formats or [], to, out)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console in a legacy code page must not stop a finished run
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="georel")
+    except GeorelError as error:
+        for problem in error.problems:
+            typer.echo(f"{typer.style('error:', fg='red', bold=True)} {problem}", err=True)
+        sys.exit(2)

@@ -1,0 +1,116 @@
+"""What each command does."""
+
+import json
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from georel.api import results_folder, run_with_progress
+from georel.assessment.layers import change_rows
+from georel.assessment.study import prepare
+from georel.cli import terminal
+from georel.errors import GeorelError
+from georel.inputs.history import read_record, run_folders
+from georel.inputs.project import open_project
+from georel.inputs.project_file import explain, find_project_file, parse_settings
+from georel.inputs.schema import Block, LineSettings, Standard, SurveySettings
+from georel.outputs import exports
+from georel.outputs.demo import write_demo
+from georel.outputs.geopackage import read_geopackage
+from georel.outputs.project_file import replace_text, with_survey, write_first_project
+from georel.profiles.stations import read_stations
+from georel.sections.changes import compare
+
+Options = dict[str, Any]
+SomeBlock = TypeVar("SomeBlock", bound=Block)
+
+
+def _from_options(block: type[SomeBlock], options: Options) -> SomeBlock:
+    try:
+        return block.model_validate({key: value for key, value in options.items() if value is not None})
+    except ValidationError as error:
+        raise GeorelError(*(f"--{explain(problem).replace('_', '-', 1)}" for problem in error.errors())) from None
+
+
+def demo(folder: Path) -> None:
+    terminal.say(f"Writing a synthetic coast into {folder}. It is invented, and describes no real place.")
+    run(write_demo(folder), None)
+
+
+def init(path: Path, line: Options, survey: Options | None) -> None:
+    path = path if path.suffix else path / "project.toml"
+    findings = write_first_project(
+        path, _from_options(LineSettings, line), _from_options(SurveySettings, survey) if survey else None
+    )
+    terminal.say(*findings.facts, "", f"Wrote {path}. Next:")
+    terminal.say(*(f"  {number}. {step}" for number, step in enumerate([*findings.to_do, f"georel run {path}"], 1)))
+
+
+def check(path: Path) -> None:
+    with terminal.progress() as progress:
+        study = prepare(path, progress=progress)
+    terminal.show_check(study)
+
+
+def run(path: Path, out: Path | None) -> None:
+    with terminal.progress() as progress:
+        results = run_with_progress(path, results_folder(path, out), True, progress)
+    terminal.show_results(results)
+
+
+def add_survey(path: Path, options: Options, out: Path | None) -> None:
+    path, survey = find_project_file(path), _from_options(SurveySettings, options)
+    assert survey.date is not None
+    text = with_survey(
+        path, survey.path, survey.date, survey.model_dump(include={"crs", "height_unit"}, exclude_none=True)
+    )
+    # Read it through first, so that a bad survey leaves the project file as it was.
+    settings, folder = parse_settings(text, path), results_folder(path, out)
+    with terminal.progress() as progress:
+        read_stations(open_project(path, settings), progress("Checking the survey"))
+    if len(settings.surveys) > 1 and not run_folders(folder):
+        terminal.say("There is no earlier run to compare with, so the project is first run as it was.")
+        with terminal.progress() as progress:
+            run_with_progress(path, folder, True, progress)
+    replace_text(path, text)
+    terminal.say(f"Added the survey of {survey.date} to {path}.")
+    run(path, out)
+
+
+def _runs(path: Path, out: Path | None) -> dict[int, Path]:
+    folder = results_folder(path, out)
+    if runs := run_folders(folder):
+        return runs
+    raise GeorelError(f"{folder}: holds no runs yet. Make one with `georel run`, or name their folder with --out.")
+
+
+def history(path: Path, out: Path | None) -> None:
+    runs = _runs(path, out)
+    terminal.show_history({number: read_record(folder) for number, folder in runs.items()}, runs[max(runs)].parent)
+
+
+def diff(path: Path, before: int | None, after: int | None, out: Path | None) -> None:
+    runs = _runs(path, out)
+    after = max(runs) if after is None else after
+    if before is None and len(runs) == 1:
+        terminal.say("There is only one run so far, so nothing to compare it with.")
+        return
+    before = list(runs)[-2] if before is None else before
+    for number in (before, after):
+        if number not in runs:
+            raise GeorelError(f"{runs[max(runs)].parent}: has no run {number}. `georel history` lists them.")
+    old, new = read_record(runs[before]), read_record(runs[after])
+    terminal.show_diff(before, after, old, new, change_rows(compare(old, new)))
+
+
+def export(path: Path, formats: list[str], to: Path | None, out: Path | None) -> None:
+    runs = _runs(path, out)
+    last = runs[max(runs)]
+    standard = json.loads((last / "summary.json").read_text(encoding="utf-8"))["standard"]
+    layers = read_geopackage(last / "results.gpkg")
+    names = [name.strip() for each in formats for name in each.split(",")]
+    for folder in exports.export(
+        layers, standard and Standard(**standard), names, to or results_folder(path, out) / "export"
+    ):
+        terminal.say(f"Wrote {folder}")

@@ -1,0 +1,175 @@
+"""What the commands print."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+from rich.table import Table
+
+from georel.assessment.classes import in_words
+from georel.assessment.plausibility import length_in_words
+from georel.assessment.results import Results
+from georel.assessment.study import Progress, Study
+from georel.inputs.history import Record
+from georel.outputs.details import records
+from georel.outputs.verdict import verdict, weakest_sections
+
+WEAKEST_SHOWN = 5
+CHANGES_SHOWN = 25
+
+
+def _console(stderr: bool = False) -> Console:
+    """Without markup, so that brackets in users' text stay text."""
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 120
+    return console
+
+
+def _printable(text: object) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+
+
+def say(*lines: str, style: str | None = None) -> None:
+    for line in lines:
+        _console().print(_printable(line), style=style, soft_wrap=True)
+
+
+def _table(title: str, headers: list[str], rows: Iterable[Iterable[object]]) -> None:
+    table = Table(*headers, title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, show_edge=False)
+    for column in table.columns:
+        column.overflow = "fold"
+    for row in rows:
+        table.add_row(*map(_printable, row))
+    say("")
+    _console().print(table)
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """Bars in a terminal; in a log, a line for each step."""
+    console = _console(stderr=True)
+    if not console.is_terminal:
+
+        def announce(step: str) -> Callable[[float], None]:
+            console.print(f"{step} ...")
+            return lambda share: None
+
+        yield announce
+        return
+    with Bars(
+        TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), console=console, transient=True
+    ) as bars:
+
+        def start(step: str) -> Callable[[float], None]:
+            for earlier in bars.task_ids:
+                bars.update(earlier, completed=1)
+            task = bars.add_task(step, total=1)
+            return lambda share: bars.advance(task, share)
+
+        yield start
+
+
+def _warn(warnings: list[str]) -> None:
+    say(*(f"warning: {warning}" for warning in warnings), style="yellow")
+
+
+def show_check(study: Study) -> None:
+    _warn(study.warnings)
+    length = sum(line.length for line in study.project.lines)
+    assessed = sum(section.assessed_length for section in study.sections)
+    say(
+        f"{study.project.path.name}: no errors. {len(study.sections)} section(s); {length_in_words(assessed)} of "
+        f"{length_in_words(length)} can be assessed, for {', '.join(study.plan.mechanisms)}."
+    )
+
+
+def _where(row: dict[str, object], several_lines: bool) -> str:
+    return f"{row['from_m']:.0f}-{row['to_m']:.0f} m" + (f", line {row['line_id']}" if several_lines else "")
+
+
+def show_results(results: Results) -> None:
+    _warn(results.summary["warnings"])
+    said, system = verdict(results), results.summary["system"]
+    if results.changes is not None:
+        _show_changes("Changes since the last run", results.changes)
+    if len(rates := results.sections.dropna(subset="settlement_rate")):
+        fastest = rates.loc[rates["settlement_rate"].idxmax()]
+        say(
+            "",
+            f"The crest settles {1000 * rates['settlement_rate'].median():.0f} mm a year in the median section, and {1000 * fastest['settlement_rate']:.0f} mm in section {fastest['section_id']}.",
+        )
+    say("")
+    say(f"{results.summary['name']}: {said.headline[0].lower()}{said.headline[1:]}", style="bold")
+    say(said.sentence)
+    if system["pf"]:
+        say(
+            f"pf = {system['pf']:.2e} with a sampling error of {system['pf_cov']:.1%}; counts only {', '.join(results._study.plan.mechanisms)}."
+        )
+    if said.omissions:
+        say(f"Not assessed: {'; '.join(said.omissions)}.")
+    say(f"Results are in {results.folder}; open map.html first.")
+    if weakest := records(weakest_sections(results, WEAKEST_SHOWN)):
+        several = results.sections["line_id"].nunique() > 1
+        _table(
+            f"Weakest sections, of {len(results.sections)}",
+            ["Section", "Where", "Per year", "pf", "Share", "Governing"],
+            (
+                (
+                    row["section_id"],
+                    _where(row, several),
+                    in_words(row["pf"]),
+                    f"{row['pf']:.1e}",
+                    "-" if row["share"] is None else f"{row['share']:.0%}",
+                    row["governing"] or "-",
+                )
+                for row in weakest
+            ),
+        )
+
+
+def _show_changes(title: str, changes: pd.DataFrame, most: int | None = CHANGES_SHOWN) -> None:
+    if changes.empty:
+        say("", f"{title}: none. Every section keeps its id, its borders and its probability.")
+        return
+    several = (changes["line_id"] != "1").any()
+    rows = [
+        (
+            row["section_id"],
+            _where(row, several),
+            row["change"] + (f" {abs(row['crest_change']):.2f} m" if row["crest_change"] else ""),
+            row["previous_ids"] or "-",
+            in_words(row["pf_before"]) if row["previous_ids"] else "-",
+            "-" if row["change"] == "removed" else in_words(row["pf"]),
+        )
+        for row in records(changes)
+    ]
+    _table(title, ["Section", "Where", "Change", "Was", "Before", "Now"], rows[:most])
+    if most and len(rows) > most:
+        say(f"... and {len(rows) - most} more; `georel diff` lists them all.")
+
+
+def show_history(runs: dict[int, Record], folder: Path) -> None:
+    rows = [
+        (
+            number,
+            record.created[:16].replace("T", " "),
+            " ".join(filter(None, record.surveys[-1].values())) if record.surveys else "-",
+            len(record.sections),
+            in_words(record.system["pf"]),
+        )
+        for number, record in runs.items()
+    ]
+    _table("Runs", ["Run", "When (UTC)", "Newest survey", "Sections", "The line, per year"], rows)
+    say("", f"Each run's results are kept whole in {folder}.")
+
+
+def show_diff(before: int, after: int, old: Record, new: Record, changes: pd.DataFrame) -> None:
+    say(f"The line: {in_words(old.system['pf'])} in run {before}, {in_words(new.system['pf'])} in run {after}.")
+    _show_changes(f"Changes from run {before} to run {after}", changes, most=None)

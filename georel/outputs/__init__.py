@@ -1,0 +1,1 @@
+"""GeoPackage, styles, map, report and exports."""

@@ -1,0 +1,166 @@
+"""An invented coast, with a generated laser scan, for trying georel without any data."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+import shapely
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from georel.arrays import Array
+from georel.errors import GeorelError
+from georel.outputs.templating import asset
+
+CRS = "EPSG:32631"
+ORIGIN = np.array([470_000.0, 5_960_000.0])  # in the open North Sea, so that nobody takes it for a real dike
+CELL, TILE = 2.0, 1200.0  # m
+NODATA = -9999.0
+# From this chainage on: crest level, crest width, outer slope, inner slope, inner berm width.
+REACHES = np.array([
+    (0, 7.4, 5, 4.5, 3.0, 0),
+    (820, 6.5, 4, 4.0, 3.0, 0),
+    (1560, 5.6, 4, 3.2, 2.5, 0),
+    (2100, 6.7, 9, 4.0, 3.0, 12),
+    (3050, 6.1, 4, 4.0, 3.0, 0),
+    (3900, 8.1, 6, 5.0, 3.0, 0),
+])  # fmt: skip
+DIP_AT, DIP_DEPTH = 3480.0, 0.7
+SIDE_DIKE_AT = 2560.0
+# From this chainage on: the name of the soil, and the thickness of its clay cover.
+SOILS = ((-500, "thick clay", 5.5), (1560, "clay on sand", 4.2), (2750, "old creek", 2.3), (3050, "thick clay", 5.0))
+
+
+def write_demo(folder: Path) -> Path:
+    """A demo that is already there is left as it is, with any changes that the user made."""
+    project = folder / "project.toml"
+    if project.exists() and b"Synthetic demo coast" in project.read_bytes():
+        return project
+    for name in ("project.toml", "line.gpkg", "soil.gpkg", "scan"):
+        if (folder / name).exists():
+            raise GeorelError(
+                f"{folder / name}: is in the demo's way, and is left as it is. Name a new folder: georel demo FOLDER"
+            )
+    try:
+        (folder / "scan").mkdir(parents=True)
+        coast = _Coast()
+        line = shapely.LineString(coast.points[coast.inland_end : -coast.inland_end : 25] + ORIGIN)
+        gpd.GeoDataFrame({"defence_type": ["dike"]}, geometry=[line], crs=CRS).to_file(folder / "line.gpkg")
+        coast.soils().to_file(folder / "soil.gpkg")
+        _write_scan(coast, folder / "scan")
+        project.write_text(asset("demo.toml"), encoding="utf-8")
+    except OSError as error:
+        raise GeorelError(f"{folder}: cannot write the demo there ({error.strerror}). Name another folder.") from None
+    return project
+
+
+class _Coast:
+    """The sea is on the right. The dike runs on a little past both ends of the mapped line."""
+
+    inland_end = 250
+
+    def __init__(self) -> None:
+        self.chainage = np.arange(-self.inland_end, 4801 + self.inland_end, dtype=float)
+        heading = np.radians(14 + 20 * np.sin(self.chainage / 800 + 0.2) + 4 * np.sin(self.chainage / 230))
+        self.along = np.column_stack([np.cos(heading), np.sin(heading)])
+        self.points = np.cumsum(self.along, axis=0)
+        self.tree = KDTree(self.points[::10])
+        self.rng = np.random.default_rng(1)
+        shape = REACHES[np.maximum(np.searchsorted(REACHES[:, 0], self.chainage, "right") - 1, 0), 1:]
+        self.shape = ndimage.uniform_filter1d(shape, 16, axis=0)
+        self.shape += np.column_stack([sd * self.wander(60) for sd in (0.05, 0.2, 0.1, 0.08, 0)])
+        self.shape[:, 0] -= DIP_DEPTH * np.exp(-(((self.chainage - DIP_AT) / 16) ** 4))
+        self.shore = np.maximum(
+            110 + 150 * np.sin(self.chainage / 620 - 0.4) + 25 * self.wander(50) + 5 * self.wander(10), 42
+        )
+        self.creeks, self.bumps = (self.texture(width) for width in (5, 3))
+
+    def wander(self, width: float) -> Array:
+        smooth = ndimage.gaussian_filter1d(self.rng.standard_normal(len(self.chainage)), width)
+        return smooth / smooth.std()
+
+    def texture(self, width: float) -> Array:
+        smooth = ndimage.gaussian_filter(self.rng.standard_normal((600, 160)), width)
+        return smooth / smooth.std()
+
+    def soils(self) -> gpd.GeoDataFrame:
+        edges = np.searchsorted(self.chainage, [start for start, _, _ in SOILS] + [5000])
+        bands = [
+            shapely.LineString(self.points[a : b + 1] + ORIGIN).buffer(120, cap_style="flat")
+            for a, b in zip(edges, edges[1:], strict=False)
+        ]
+        columns = {"soil": [name for _, name, _ in SOILS], "cover_m": [cover for _, _, cover in SOILS]}
+        return gpd.GeoDataFrame(columns, geometry=shapely.simplify(bands, 0.2), crs=CRS)
+
+    def levels(self, places: Array) -> Array:
+        """NaN over the sea, and beyond the strip that was flown."""
+        distance, nearest = self.tree.query(places, distance_upper_bound=520)
+        levels, near = np.full(len(places), np.nan), np.isfinite(distance)
+        index = nearest[near] * 10
+        apart, along = places[near] - self.points[index], self.along[index]
+        chainage, landward = (
+            self.chainage[index] + (apart * along).sum(axis=1),
+            along[:, 0] * apart[:, 1] - along[:, 1] * apart[:, 0],
+        )
+        inside = (chainage > self.chainage[0]) & (chainage < self.chainage[-1])
+        levels[near] = np.where(inside, self._ground(chainage, landward) + self.rng.normal(0, 0.02, len(index)), np.nan)
+        return levels
+
+    def _ground(self, chainage: Array, landward: Array) -> Array:
+        crest, width, outer, inner, berm, shore = (
+            np.interp(chainage, self.chainage, each) for each in (*self.shape.T, self.shore)
+        )
+        creeks, bumps = (
+            ndimage.map_coordinates(each, [chainage / 9 + 30, landward / 7 + 80], order=1, mode="nearest")
+            for each in (self.creeks, self.bumps)
+        )
+        marsh = (
+            0.9
+            - 1.1 * (landward / shore) ** 2
+            + 0.05 * bumps
+            - 0.7 * np.exp(-((creeks / 0.13) ** 2)) * np.clip(-(landward + 45) / 30, 0, 1)
+        )
+        toe = width / 2 + (crest + 0.6) * inner + berm
+        drains = np.maximum(
+            _trench(chainage % 170 - 85, 3), _trench((landward + chainage // 170 % 3 * 50) % 210 - 190, 3)
+        ) * (landward > toe + 14)
+        polder = (
+            -0.6
+            + 0.05 * bumps
+            + 0.1 * np.sin(chainage // 170 * 2.4) * (landward > toe + 14)
+            - np.maximum(1.1 * _trench(landward - toe - 14, 4), 0.7 * drains)
+        )
+        side_dike = 3.6 - np.maximum(np.abs(chainage - SIDE_DIKE_AT - 0.25 * landward) - 2, 0) / 2.5
+        behind = np.maximum(landward - width / 2, 0)
+        inner_face = np.maximum(crest - behind / inner, np.minimum(2.0, crest - (behind - berm) / inner))
+        sea_side = np.maximum(crest - np.maximum(-landward - width / 2, 0) / outer, marsh)
+        return np.where(
+            landward < -shore,
+            np.nan,
+            np.where(landward < 0, sea_side, np.maximum.reduce([inner_face, polder, side_dike])),
+        )
+
+
+def _trench(distance: Array, half_width: float) -> Array:
+    return np.clip(1.4 * (1 - np.abs(distance) / half_width), 0, 1)
+
+
+def _write_scan(coast: _Coast, folder: Path) -> None:
+    low, high = (
+        np.floor(corner / TILE).astype(int)
+        for corner in (coast.points.min(axis=0) - 520, coast.points.max(axis=0) + 520)
+    )
+    centres = np.arange(CELL / 2, TILE, CELL)
+    for column in range(low[0], high[0] + 1):
+        for row in range(low[1], high[1] + 1):
+            x, y = np.meshgrid(column * TILE + centres, (row + 1) * TILE - centres)
+            levels = coast.levels(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+            if np.isnan(levels).all():
+                continue
+            west, north = ORIGIN + TILE * np.array([column, row + 1])
+            with rasterio.open(
+                folder / f"synthetic_{west:.0f}_{north:.0f}.tif", "w", "GTiff", *x.shape, 1, CRS,
+                rasterio.Affine(CELL, 0, west, 0, -CELL, north), "float32", NODATA, compress="deflate", tiled=True,
+            ) as tile:  # fmt: skip
+                tile.write(np.nan_to_num(levels.round(2), nan=NODATA).astype("float32"), 1)

@@ -1,0 +1,178 @@
+"""The report's figures, as pictures inside the page."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from georel.assessment.fragility import WHOLE_TREE
+from georel.assessment.results import Results
+from georel.inputs.crs import Reprojection
+from georel.outputs.hillshade import WEB_MERCATOR, Tile
+from georel.outputs.palette import GREY
+
+INK = "#1e2733"
+WIDTH = 7.2  # inches: A4 within its margins
+MOST_LABELS = 40
+
+
+def _picture(figure: Figure, kind: str = "svg") -> str:
+    """In an img, where nothing that a picture holds can run."""
+    data = io.BytesIO()
+    figure.savefig(data, format=kind, dpi=170, **({"metadata": {"Date": None}} if kind == "svg" else {}))
+    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(data.getvalue()).decode()}"
+
+
+def _axes(figure: Figure, box: tuple[float, float, float, float], x: str, y: str) -> Axes:
+    axes = figure.add_axes(box)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
+    axes.set_xlabel(x, fontsize=8, parse_math=False)
+    axes.set_ylabel(y, fontsize=8)
+    axes.grid(axis="y", color="#e4e8ec")
+    axes.set_axisbelow(True)
+    return axes
+
+
+def map_figure(results: Results, relief: list[Tile], colours: dict[str, str]) -> str:
+    sections, gaps = results.sections.to_crs(WEB_MERCATOR), results.gaps.to_crs(WEB_MERCATOR)
+    west, south, east, north = sections.total_bounds
+    pad = 0.07 * max(east - west, north - south)
+    figure = Figure((WIDTH, float(np.clip(WIDTH * (north - south + 2 * pad) / (east - west + 2 * pad), 2.2, 4.6))))
+    axes = figure.add_axes((0, 0, 1, 1), facecolor="#e9eff3", xticks=[], yticks=[])
+    for tile in relief:
+        axes.imshow(tile.pixels, extent=(tile.bounds[0], tile.bounds[2], tile.bounds[1], tile.bounds[3]))
+    assessed = sections[sections["pf"].notna()]
+    for layer, options in (
+        (assessed, {"colors": INK, "linewidths": 5.5}),
+        (assessed, {"colors": [colours[name] for name in assessed["class"]], "linewidths": 4}),
+        (gaps, {"colors": "white", "linewidths": 5.5}),
+        (gaps, {"colors": GREY, "linewidths": 3, "linestyles": (0, (1.5, 1))}),
+    ):
+        if len(layer):
+            axes.add_collection(LineCollection([shapely.get_coordinates(each) for each in layer.geometry], **options))  # type: ignore[arg-type]
+    taken: list[shapely.Point] = []
+    for row in sections.sort_values("pf", ascending=False).head(MOST_LABELS).itertuples():
+        middle = row.geometry.interpolate(0.5, normalized=True)
+        if all(middle.distance(other) > 0.4 * pad for other in taken):
+            taken.append(middle)
+            axes.annotate(
+                str(row.section_id), (middle.x, middle.y), (5, 6), textcoords="offset points", fontsize=8, weight="bold"
+            )
+    half = np.array([east - west + 2 * pad, north - south + 2 * pad]) / figure.get_size_inches()
+    half = half.max() * figure.get_size_inches() / 2
+    axes.set(
+        xlim=(west + east) / 2 + half[0] * np.array([-1, 1]),
+        ylim=(south + north) / 2 + half[1] * np.array([-1, 1]),
+        aspect="auto",
+    )
+    _scale_bar(axes, results)
+    return _picture(figure, "png")
+
+
+def _scale_bar(axes: Axes, results: Results) -> None:
+    x, y = Reprojection(WEB_MERCATOR, results._study.project.network.crs)(
+        np.array(axes.get_xlim()), np.full(2, np.mean(axes.get_ylim()))
+    )
+    across = float(np.hypot(*np.diff([x, y])[:, 0]))
+    unit = 10 ** np.floor(np.log10(across / 5))
+    length = unit * max(factor for factor in (1, 2, 5) if factor * unit <= across / 5)
+    axes.plot([0.03, 0.03 + length / across], [0.05, 0.05], color=INK, linewidth=2, transform=axes.transAxes)
+    axes.text(
+        0.03, 0.07, f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m", fontsize=8, transform=axes.transAxes
+    )
+
+
+def long_profile(
+    sections: list[dict[str, Any]], crest: list[list[float | None]], colours: dict[str, str], limit: float | None
+) -> str:
+    levels = np.array(crest, dtype=float).reshape(-1, 2)
+    has_crest = np.isfinite(levels[:, 1]).any()
+    figure = Figure((WIDTH, 3.2 if has_crest else 2))
+    bars = _axes(
+        figure,
+        (0.09, 0.14, 0.89, 0.45) if has_crest else (0.09, 0.22, 0.89, 0.72),
+        "Chainage (m)",
+        "Probability per year",
+    )
+    known = [each for each in sections if each["pf"]]
+    floor = max(
+        min([each["pf"] for each in known] + [limit or 1e-3]) / 5, max([each["pf"] for each in known] + [1e-9]) / 1e7
+    )
+    bars.set(yscale="log", xlim=(0, sections[-1]["to"]))
+    bars.bar(
+        [each["from"] for each in known],
+        [max(each["pf"] - floor, 0.2 * floor) for each in known],
+        [each["to"] - each["from"] for each in known],
+        floor,
+        align="edge",
+        color=[colours[each["class"]] for each in known],
+        edgecolor=INK,
+        linewidth=0.3,
+    )
+    for each in sections:
+        if each["pf"] is None:
+            bars.axvspan(each["from"], each["to"], facecolor="none", edgecolor=GREY, hatch="//", linewidth=0)
+    if limit:
+        bars.axhline(limit, color=INK, linestyle="--", linewidth=0.8)
+    bars.set_ylim(floor, min(3 * max([each["pf"] for each in known] + [limit or floor * 10]), 1))
+    bars.minorticks_off()
+    if has_crest:
+        axes = _axes(figure, (0.09, 0.65, 0.89, 0.32), "", "Crest level (m)")
+        axes.plot(*levels.T, color=INK, linewidth=0.9)
+        axes.set(xlim=bars.get_xlim(), xticklabels=[])
+    return _picture(figure)
+
+
+def section_figure(section: dict[str, Any], load: str) -> str | None:
+    profile, curves = section["profile"], section["fragility"]
+    if not (profile or curves):
+        return None
+    figure = Figure((WIDTH, 1.9))
+    if profile:
+        axes = _axes(
+            figure,
+            (0.07, 0.22, 0.46, 0.72),
+            f"From the water to the land (m), at chainage {profile['chainage']} m",
+            "Level (m)",
+        )
+        offset, level = np.array(profile["ground"]).T
+        axes.fill_between(offset, level, level.min() - 0.5, facecolor="#e6dfcd")
+        axes.plot(offset, level, color="#6b5f45", linewidth=1)
+        axes.plot(
+            [each[1] for each in profile["points"]],
+            [each[2] for each in profile["points"]],
+            "o",
+            mfc="white",
+            mec=INK,
+            ms=4,
+        )
+        axes.margins(x=0)
+    if curves:
+        axes = _axes(
+            figure,
+            (0.62 if profile else 0.07, 0.22, 0.36, 0.72),
+            load.replace("_", " ").capitalize() + " (m)",
+            "Chance of failure",
+        )
+        lines = [
+            axes.plot(
+                *np.array(points)[:-1].T,
+                **({"color": INK, "linewidth": 2.6} if name == WHOLE_TREE else {"linewidth": 1.1}),
+            )[0]
+            for name, points in curves.items()
+        ]
+        axes.set_ylim(-0.02, 1.02)
+        axes.legend(
+            lines,
+            ["any" if name == WHOLE_TREE else name for name in curves],
+            fontsize=7,
+            frameon=False,
+            loc="upper left",
+        )
+    return _picture(figure)

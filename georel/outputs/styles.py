@@ -1,0 +1,114 @@
+"""QGIS styles for the layers, in the table from which QGIS loads them by itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import geopandas as gpd
+import pandas as pd
+
+from georel.assessment.classes import NOT_ASSESSED
+from georel.inputs.schema import Standard
+from georel.outputs.columns import alias
+from georel.outputs.palette import CHANGE_COLOURS, GREY, SAFE, swatches
+from georel.outputs.templating import render
+from georel.profiles import repair
+
+
+@dataclass(frozen=True)
+class Symbol:
+    value: str
+    label: str
+    colour: str
+    size: float  # mm
+    dashed: bool = False
+    shape: str = "circle"
+
+
+@dataclass(frozen=True)
+class Style:
+    kind: str  # line or marker
+    by: str  # a column or an expression
+    symbols: list[Symbol] = field(default_factory=list)
+    label: str = ""
+    label_colour: str = "#222222"
+    visible_from: int = 0  # the smallest scale at which it is drawn; 0 for always
+    labels_from: int = 0
+    offset: float = 0.0  # mm
+    cased: bool = False
+
+
+def _styles(standard: Standard | None) -> dict[str, Style]:
+    classes = [Symbol(each.name, each.label, each.colour, 1.8) for each in reversed(swatches(standard))]
+    qualities = {repair.GOOD: "#ffffff", repair.REPAIRED: SAFE[4], repair.NARROW_DIP: SAFE[6]}
+    qualities |= dict.fromkeys((repair.NO_DATA, repair.NO_CREST, repair.TOO_COARSE), GREY)
+    points = {"crest": SAFE[5], "berm": SAFE[4], "toe": "#333333", "ditch": SAFE[1]}
+    period = (
+        "if(pf < 1e-9, 'under 1 in a billion', '1 in ' || format_number(round(1 / pf, 1 - floor(log10(1 / pf))), 0))"
+    )
+    return {
+        "sections": Style(
+            "line",
+            "class",
+            [*classes, Symbol(NOT_ASSESSED, NOT_ASSESSED, GREY, 1.2, dashed=True)],
+            f"section_id || ': ' || if(pf IS NULL, '{NOT_ASSESSED}', {period})",
+            cased=True,
+        ),
+        "gaps": Style(
+            "line", "'gap'", [Symbol("gap", NOT_ASSESSED, GREY, 1.2, dashed=True)], "reason", labels_from=5000
+        ),
+        "changes": Style(
+            "line",
+            "if(crest_change < 0, 'lowered', if(crest_change > 0, 'raised', 'other'))",
+            [Symbol(name, name, colour, 1.0) for name, colour in CHANGE_COLOURS.items()],
+            "change",
+            CHANGE_COLOURS["other"],
+            offset=2.5,
+        ),
+        "low_spots": Style(
+            "marker",
+            "'spot'",
+            [Symbol("spot", "low spot", "#ffffff", 3.6, shape="triangle")],
+            "format_number(depth, 2) || ' m low'",
+            SAFE[6],
+        ),
+        "stations": Style(
+            "marker",
+            "quality",
+            [Symbol(name, name, colour, 1.4) for name, colour in qualities.items()],
+            "format_number(crest_level, 2)",
+            visible_from=5000,
+            labels_from=1000,
+        ),
+        "profile_points": Style(
+            "marker",
+            "regexp_substr(point, '(crest|berm|toe|ditch)')",
+            [Symbol(name, name, colour, 1.1) for name, colour in points.items()],
+            "format_number(level, 2)",
+            visible_from=5000,
+            labels_from=500,
+        ),
+        "cross_sections": Style("line", "'all'", [Symbol("all", "cross-section", "#c4c4c4", 0.1)], visible_from=2500),
+    }
+
+
+def layer_styles(layers: Mapping[str, pd.DataFrame], standard: Standard | None) -> pd.DataFrame:
+    styles, rows = _styles(standard), []
+    for name, layer in layers.items():
+        aliases = {column: alias(column) for column in layer.columns if column != "geometry"}
+        rows.append(
+            {
+                "f_table_catalog": "",
+                "f_table_schema": "",
+                "f_table_name": name,
+                "f_geometry_column": "geom" if isinstance(layer, gpd.GeoDataFrame) else "",
+                "styleName": name,
+                "styleQML": render("layer.qml", style=styles.get(name), aliases=aliases),
+                "styleSLD": "",
+                "useAsDefault": True,
+                "description": "Written by georel",
+                "owner": "",
+                "ui": "",
+                "update_time": "",
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,120 @@
+// The map itself, and the wiring between the parts. Folium makes the map and calls start().
+const ONLINE = {
+  "Streets (online)": ["https://{s}.basemaps.cartocdn.com/light_all/{z}/{x}/{y}.png", "© OpenStreetMap contributors, © CARTO"],
+  "Aerial (online)": ["https://server.arcgisonline.com/ArcGIS/rest/services/World_Imagery/MapServer/tile/{z}/{y}/{x}", "Imagery © Esri and its suppliers"],
+};
+const shapes = new Map();
+let chart, highlight, tags;
+
+function start(map) {
+  chart = map;
+  map.attributionControl.setPrefix("Leaflet");
+  map.createPane("relief").style.zIndex = 250;
+  L.control.scale({ imperial: false }).addTo(map);
+  map.fitBounds(L.latLngBounds(DATA.sections.flatMap((section) => section.path)), { padding: [36, 36], animate: false });
+  highlight = L.polyline([], { color: "#1a73e8", weight: 20, opacity: 0.4, lineCap: "butt", interactive: false }).addTo(map);
+  addSections(map);
+  tags = L.layerGroup().addTo(map);
+  addControls(map);
+  addLineChoice();
+  const weakest = DATA.sections.reduce((a, b) => ((b.pf ?? -1) > (a.pf ?? -1) ? b : a));
+  showLine(weakest.line);
+  redraw();
+  drawTags();
+  map.on("moveend", drawTags);
+  window.addEventListener("resize", drawStrip);
+  document.addEventListener("keydown", (event) => event.key === "Escape" && state.selected && select(null));
+}
+
+function addSections(map) {
+  const line = (path, options) => L.polyline(path, { lineCap: "butt", interactive: false, ...options }).addTo(map);
+  const casings = DATA.sections.map((section) => line(section.path, { weight: 10 }));
+  DATA.sections.forEach((section, i) => shapes.set(section, [casings[i], line(section.path, { weight: 7, className: "section" })]));
+  for (const gap of DATA.gaps) {
+    line(gap.path, { color: "#fff", weight: 10 });
+    line(gap.path, { color: DATA.colours.grey, weight: 5, dashArray: "7 5" });
+  }
+  for (const section of DATA.sections) {
+    shapes.get(section)[1].getElement().setAttribute("data-section", section.id);
+    // Wide and unseen, so that a finger can hit it.
+    line(section.path, { weight: 24, opacity: 0, interactive: true })
+      .on("click", () => select(section, false))
+      .bindTooltip(() => html("span", {}, `${title(section)}: ${section.words}`), { sticky: true });
+  }
+}
+
+function addControls(map) {
+  const backdrops = new Map([
+    [DATA.relief.length ? "Survey" : "None", L.layerGroup(DATA.relief.map(([url, corners]) => L.imageOverlay(url, corners, { pane: "relief", alt: "" })))],
+    ...Object.entries(ONLINE).map(([name, [url, attribution]]) => [name, L.tileLayer(url, { attribution, maxZoom: 21, maxNativeZoom: 18 })]),
+  ]);
+  const spots = L.layerGroup(DATA.lowSpots.map((spot) => {
+    const text = `Low spot at ${metres(spot.chainage_m)} m: ${spot.depth.toFixed(2)} m below its surroundings`;
+    return L.marker(spot.at, { icon: L.divIcon({ className: "spot", html: "▼", iconSize: [16, 16], iconAnchor: [8, 19] }), title: text, keyboard: false })
+      .on("click", () => select(DATA.sections.find((section) => section.id === spot.section_id), false));
+  }));
+  const showLayers = () => {
+    backdrops.forEach((layer, name) => (name === byId("backdrop").value ? layer.addTo(map) : layer.remove()));
+    if (byId("spots").checked) spots.addTo(map); else spots.remove();
+  };
+  byId("backdrop").append(...[...backdrops.keys()].map((name) => html("option", {}, name)));
+  byId("view").append(...[...VIEWS].map(([key, view]) => html("option", { value: key }, view.label)));
+  byId("spots").parentElement.hidden = !DATA.lowSpots.length;
+  byId("dutch").parentElement.hidden = !DATA.limit;
+  byId("controls").addEventListener("change", () => { state.view = byId("view").value; showLayers(); redraw(); });
+  byId("more").addEventListener("click", () => { state.showAll = !state.showAll; drawRanking(); });
+  showLayers();
+}
+
+function redraw() {
+  for (const [section, [casing, line]] of shapes) {
+    const colour = colourOf(section);
+    casing.setStyle({ color: colour ? "#27303c" : "#fff" });
+    line.setStyle({ color: colour || DATA.colours.grey, weight: colour ? 7 : 5, dashArray: colour ? null : "7 5" });
+  }
+  drawLegend();
+  drawRanking();
+  drawStrip();
+}
+
+// Section numbers on the land side, weakest first, as many as fit; and the word "water" on the other.
+function drawTags() {
+  tags.clearLayers();
+  const taken = [];
+  const put = (point, text, kind) => {
+    if (taken.some((other) => other.distanceTo(point) < 24)) return;
+    taken.push(point);
+    const icon = L.divIcon({ className: `tag ${kind}`, html: html("span", {}, text) });
+    L.marker(chart.layerPointToLatLng(point), { icon, interactive: false, keyboard: false }).addTo(tags);
+  };
+  const beside = (point, x, y, distance) => point.add(L.point(x, y).multiplyBy(distance / (Math.hypot(x, y) || 1)));
+  for (const pair of DATA.water) {
+    const [on, off] = pair.map((place) => chart.project(place, 20));
+    put(beside(chart.latLngToLayerPoint(pair[0]), off.x - on.x, off.y - on.y, 50), "water", "water");
+  }
+  const inView = DATA.sections.filter((section) => chart.getBounds().intersects(shapes.get(section)[1].getBounds()));
+  for (const section of inView.sort((a, b) => (b.pf ?? 0) - (a.pf ?? 0)).slice(0, 60)) {
+    const [first, last] = [section.path[0], section.path.at(-1)].map((place) => chart.project(place, 20));
+    const middle = chart.latLngToLayerPoint(shapes.get(section)[1].getCenter());
+    put(beside(middle, last.y - first.y, first.x - last.x, DATA.waterSide === "left" ? -19 : 19), `${section.id}`, "");
+  }
+}
+
+function showLine(line) {
+  state.line = line;
+  if (SEVERAL_LINES) byId("line").value = line;
+}
+
+function select(section, move) {
+  const before = state.selected;
+  state.selected = section;
+  highlight.setLatLngs(section ? section.path : []);
+  if (section) showLine(section.line);
+  if (section && move) chart.fitBounds(L.latLngBounds(section.path).pad(0.6), { maxZoom: 16.5, animate: false });
+  drawDetails(section);
+  drawStrip();
+  byId("side").scrollTop = 0;
+  const next = section ? byId("details") : document.querySelector(`#ranking [data-section="${before?.id}"]`) || document.querySelector("#ranking button");
+  next.focus({ preventScroll: true });
+  next.scrollIntoView({ block: "nearest" });
+}

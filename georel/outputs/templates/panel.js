@@ -1,0 +1,98 @@
+// The views, the legend, the ranked list, and the details of one section.
+const state = { view: "total", selected: null, line: DATA.sections[0].line, showAll: false };
+const CHANGES = new Map((DATA.changes || []).map((change) => [change.section_id, change]));
+const SEVERAL_LINES = new Set(DATA.sections.map((section) => section.line)).size > 1;
+const RANKED = 8;
+
+// Each view gives a section's probability, or null where it has none.
+const VIEWS = new Map([
+  ["total", { label: "Probability of failure", value: (section) => section.pf }],
+  ["km", {
+    label: "Probability per kilometre",
+    note: "Probability divided by length. It overstates short sections, since one storm loads them all.",
+    value: (section) => (section.pf === null ? null : Math.min(1, (section.pf * 1000) / section.assessed)),
+  }],
+  ...DATA.mechanisms.map((name) => [`mechanism:${name}`, {
+    label: `Only ${name}`,
+    value: (section) => section.mechanisms.find((each) => each[0] === name)?.[1] ?? null,
+  }]),
+  ...(DATA.changes ? [["changes", { label: "Changes since the last run", value: (section) => section.pf }]] : []),
+]);
+
+const classColour = (each) => (byId("dutch").checked && each.dutch) || each.colour;
+const colourOfProbability = (pf) => (pf === null ? null : classColour(DATA.classes.find((each) => pf <= each.upper)));
+const changeKind = (change) => (change.crest_change < 0 ? "lowered" : change.crest_change > 0 ? "raised" : "other");
+
+function colourOf(section) {
+  if (state.view === "changes" && CHANGES.has(section.id)) return DATA.colours[changeKind(CHANGES.get(section.id))];
+  if (state.view === "changes") return section.pf === null ? null : "#ffffff";
+  return colourOfProbability(VIEWS.get(state.view).value(section));
+}
+
+const swatch = (colour) => html("span", colour ? { class: "swatch", style: `background:${colour}` } : { class: "swatch none" });
+const title = (section) => `Section ${section.id}${section.name ? `: ${section.name}` : ""}`;
+const whereabouts = (section) => `${metres(section.from)} to ${metres(section.to)} m${SEVERAL_LINES ? ` on line ${section.line}` : ""}`;
+
+function drawLegend() {
+  const view = VIEWS.get(state.view);
+  const entry = (colour, text) => html("div", {}, swatch(colour), text);
+  const limit = (each) => each.upper === DATA.limit && html("div", { class: "limit", title: "The standard" });
+  const entries = state.view === "changes"
+    ? [entry(DATA.colours.lowered, "crest lowered"), entry(DATA.colours.raised, "crest raised"),
+      entry(DATA.colours.other, "recut or reassessed"), entry("#ffffff", "unchanged")]
+    : [...DATA.classes].reverse().map((each) => [limit(each), entry(classColour(each), each.label)]);
+  byId("legend").replaceChildren();
+  fill(byId("legend"), {}, [
+    html("b", {}, state.view === "changes" ? view.label : `${view.label}, a year`),
+    entries,
+    entry(null, "not assessed"),
+    DATA.lowSpots.length > 0 && byId("spots").checked && html("div", {}, html("span", { class: "spot" }, "▼"), "low spot in the crest"),
+    view.note && html("p", { class: "small" }, view.note),
+  ]);
+}
+
+function drawRanking() {
+  const ranked = [...DATA.sections].sort((a, b) => (b.pf ?? -1) - (a.pf ?? -1));
+  byId("ranking").replaceChildren(...ranked.slice(0, state.showAll ? undefined : RANKED).map((section) =>
+    html("li", {}, html("button", { type: "button", "data-section": section.id, onclick: () => select(section, true) },
+      swatch(colourOfProbability(section.pf)),
+      html("span", {}, title(section)),
+      html("b", {}, section.words),
+      html("span", { class: "small" }, whereabouts(section), section.governing && ` · ${section.governing}`)))));
+  byId("more").hidden = ranked.length <= RANKED;
+  byId("more").textContent = state.showAll ? "Show fewer" : `Show all ${ranked.length}`;
+}
+
+function drawDetails(section) {
+  byId("details").hidden = !section;
+  byId("overview").hidden = Boolean(section);
+  byId("details").replaceChildren();
+  if (!section) return;
+  const link = (text, target) => html("button", { type: "button", class: "link", onclick: () => select(target, true) }, text);
+  const part = (heading, ...content) => [html("h3", {}, heading), content];
+  const index = DATA.sections.indexOf(section);
+  const change = CHANGES.get(section.id);
+  fill(byId("details"), { "data-section": section.id }, [
+    html("nav", {}, link("← All sections", null),
+      index > 0 && link("Previous", DATA.sections[index - 1]),
+      index + 1 < DATA.sections.length && link("Next", DATA.sections[index + 1])),
+    html("h2", {}, title(section)),
+    html("p", { class: "figure" }, swatch(colourOfProbability(section.pf)), section.words, section.pf ? " a year" : ""),
+    html("p", { class: "small" }, `${whereabouts(section)} · ${section.type}`),
+    section.pf > 0 && html("p", { class: "small" },
+      `${section.pf.toExponential(2)} ± ${percent(section.cov)} sampling error · ${percent(section.share)} of the line's probability`),
+    section.remarks && html("p", {}, html("b", {}, "Note: "), section.remarks),
+    change && part("Since the last run", html("p", {}, change.change,
+      change.crest_change && ` by ${Math.abs(change.crest_change).toFixed(2)} m`,
+      change.previous_ids && `; was ${change.before} as section ${change.previous_ids}`)),
+    part("Borders", html("p", {}, html("b", {}, "Begins: "), section.begins), html("p", {}, html("b", {}, "Ends: "), section.ends)),
+    section.mechanisms.length > 0 && part("Each mechanism alone", section.mechanisms.map(([name, , words]) =>
+      html("div", { class: "row" }, html(name === section.governing ? "b" : "span", {}, name), html("span", {}, words)))),
+    section.influences.length > 0 && part("What matters most", section.influences.map(([name, share]) =>
+      html("div", { class: "row bar" }, html("span", {}, name.replaceAll("_", " ")),
+        html("span", {}, html("i", { style: `width:${100 * share}%` })), html("span", {}, percent(share))))),
+    section.profile && part(`Cross-section at ${metres(section.profile.chainage)} m`, crossSectionChart(section.profile)),
+    Object.keys(section.fragility).length > 0 &&
+      part(`Chance of failure, given the ${DATA.load.replaceAll("_", " ")}`, fragilityChart(section.fragility)),
+  ]);
+}
