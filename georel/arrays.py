@@ -1,5 +1,6 @@
 """Array types, and the few array helpers that several layers need."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ def runs(labels: Array) -> list[tuple[int, int]]:
     if len(labels) == 0:
         return []
     edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
-    return list(zip(edges[:-1], edges[1:], strict=True))
+    return list(itertools.pairwise(edges))
 
 
 def true_runs(mask: Array) -> list[tuple[int, int]]:

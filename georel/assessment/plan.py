@@ -226,7 +226,8 @@ class Plan:
                 f"variables.{name} is used by no mechanism. {guess if guess.startswith('Did') else ''}".strip()
             )
         for name in sorted(self.surveyed & self.settings.variables.keys() & set(self.variables)):
-            if name not in self.columns_behind(name).values():
+            # Giving the true bed is the usual remedy for a scan of water, and no surprise.
+            if name not in (*self.columns_behind(name).values(), "foreshore_level"):
                 self.warnings.append(f"variables.{name} is used in place of what the survey shows.")
         for kind, mechanisms in self.left_out.items():
             for name, lacks in mechanisms.items():

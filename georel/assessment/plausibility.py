@@ -1,6 +1,6 @@
 """Warnings of input that is valid but probably not what was meant, and of what the totals leave out."""
 
-from collections import Counter
+from collections import defaultdict
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,8 +23,8 @@ def doubts(sections: list[Prepared]) -> list[str]:
 
 
 def _gaps(sections: list[Prepared]) -> list[str]:
-    lengths: dict[str, float] = Counter()
-    first = {}
+    lengths: dict[str, float] = defaultdict(float)
+    first: dict[str, str] = {}
     for section in sections:
         for gap in section.gaps:
             lengths[gap.reason] += gap.end - gap.start

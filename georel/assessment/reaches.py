@@ -1,5 +1,6 @@
 """From sections to the engine's reaches, and to the gaps that cannot be assessed."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -70,7 +71,7 @@ def _prepare(section: Section, table: pd.DataFrame | None, covered: Array, plan:
         prepared.stations = _own_stations(section, table, covered)
         prepared.geometry = {} if prepared.stations is None else section_geometry(prepared.stations)
     edges = _edges(section, covered, plan)
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in itertools.pairwise(edges):
         middle = (start + end) / 2
         kind = defence_type(plan.attributes.steps(line, TYPE_COLUMN, as_text=True).at(middle))
         if kind not in prepared.defence_types:

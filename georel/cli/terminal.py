@@ -126,7 +126,7 @@ def show_results(results: Results) -> None:
                     _where(row, several),
                     in_words(row["pf"]),
                     f"{row['pf']:.1e}",
-                    "-" if row["share"] is None else f"{row['share']:.0%}",
+                    "-" if row["share"] is None else "<1%" if row["share"] < 0.005 else f"{row['share']:.0%}",
                     row["governing"] or "-",
                 )
                 for row in weakest

@@ -12,7 +12,7 @@ from georel.errors import Problems
 from georel.inputs.crs import is_true_to_scale, metric_crs
 from georel.inputs.lines import Line, chain
 from georel.inputs.project_file import find_project_file, parse_settings, project_text
-from georel.inputs.schema import Layer, LineSettings, Settings
+from georel.inputs.schema import Layer, LineSettings, SectionSettings, Settings
 from georel.inputs.surveys import Survey, open_survey
 from georel.inputs.tables import Table
 from georel.inputs.vectors import read_located, read_vector
@@ -60,7 +60,7 @@ class Project:
     def checksums(self) -> dict[str, str]:
         """SHA-256 of every input, by its path from the project file."""
         settings = self.settings
-        layers = [settings.line, *settings.attributes, *settings.measurements, settings.sections]
+        layers: list[Layer | SectionSettings] = [settings.line, *settings.attributes, *settings.measurements, settings.sections]
         named = [
             self.path,
             *(layer.path for layer in layers if layer.path),
@@ -125,8 +125,7 @@ def _open_files(project: Project, problems: Problems) -> None:
             with problems.gather():
                 tables.append(read_located(layer, network.crs, network.file_crs))
     if (own := settings.sections).path:
-        layer = Layer(path=own.path, layer=own.layer, crs=own.crs)
-        project.division = read_located(layer, network.crs, network.file_crs)
+        project.division = read_located(Layer(path=own.path, layer=own.layer, crs=own.crs), network.crs, network.file_crs)
 
 
 def _warn_of_mixed_datums(project: Project) -> None:

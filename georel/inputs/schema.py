@@ -64,7 +64,7 @@ class Layer(Block):
 
 class LineSettings(Layer):
     water_side: Annotated[Literal["left", "right"], AnyCase] | None = None
-    max_gap: float = Field(3.0, ge=0, le=100)
+    max_gap: float = Field(default=3.0, ge=0, le=100)
 
 
 class SurveySettings(Block):
@@ -82,14 +82,14 @@ class AttributeSettings(Layer):
 class MeasurementSettings(Layer):
     variable: str
     column: str | None = None
-    error: float = Field(0.0, ge=0)
+    error: float = Field(default=0.0, ge=0)
     max_distance: Positive = 250.0
 
 
 class StationSettings(Block):
-    spacing: float = Field(10.0, ge=1, le=100)
-    half_width: float = Field(150.0, ge=20, le=1000)
-    crest_search: float = Field(60.0, ge=2, le=500)
+    spacing: float = Field(default=10.0, ge=1, le=100)
+    half_width: float = Field(default=150.0, ge=20, le=1000)
+    crest_search: float = Field(default=60.0, ge=2, le=500)
 
 
 class Tolerances(Block):
@@ -109,7 +109,7 @@ class Pin(Block):
 
 class SectionSettings(Block):
     min_length: Positive = 100.0
-    max_length: float | None = Field(None, ge=10)
+    max_length: float | None = Field(default=None, ge=10)
     tolerances: Tolerances = Tolerances()
     borders: list[Annotated[Pin, BeforeValidator(lambda pin: pin if isinstance(pin, dict) else {"at": pin})]] = []
     path: File | None = None
@@ -183,8 +183,8 @@ class Standard(Block):
 
 
 class Analysis(Block):
-    target_cov: float = Field(0.05, ge=0.005, le=0.5)
-    seed: int = Field(0, ge=0)
+    target_cov: float = Field(default=0.05, ge=0.005, le=0.5)
+    seed: int = Field(default=0, ge=0)
     fragility: bool = True
     fragility_variable: str = "water_level"
 

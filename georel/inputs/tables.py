@@ -46,7 +46,7 @@ class Table:
             return column
         raise GeorelError(f'{self.source}: the column "{names[0]}" is missing. {suggestion(names[0], self.columns)}')
 
-    def place(self, position: int) -> str:
+    def place(self, position: int | np.integer) -> str:
         return f"{self.source}, {self.row_word} {self.frame.index[position]}"
 
     def texts(self, column: str) -> Array:

@@ -1,7 +1,8 @@
 """The one reader of vector layers."""
 
 import warnings
-from pathlib import Path
+import zipfile
+from pathlib import Path, PurePosixPath
 
 import geopandas as gpd
 import numpy as np
@@ -61,23 +62,35 @@ def read_located(layer: Layer, crs: CRS, file_crs: CRS) -> Table:
 def _read(path: Path, layer: str | None) -> gpd.GeoDataFrame:
     require_file(path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL's remarks on measures and versions, which change nothing here
+        with warnings.catch_warnings(action="ignore"):  # GDAL's remarks on measures and versions change nothing here
+            if path.suffix.lower() == ".zip":
+                return _zipped_shapefile(path, layer)
             spatial = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
             name = choose_layer(path, spatial, layer) if spatial else None
-            return _in_either_encoding(path, name)
-    except (DataSourceError, DataLayerError, shapely.errors.GEOSException) as error:
+            if path.suffix.lower() == ".shp" and not path.with_suffix(".cpg").exists():
+                return _in_either_encoding(str(path))
+            return pyogrio.read_dataframe(path, layer=name)
+    except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError, UnicodeError, shapely.errors.GEOSException) as error:
         raise GeorelError(
             f"{path.name}: cannot be read as a vector layer ({str(error).partition(';')[0]}). "
             "Check that the file is whole, or export it again as a GeoPackage."
         ) from None
 
 
-def _in_either_encoding(path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    """A shapefile with no .cpg is UTF-8 if it can be, and else cp1252."""
-    if path.suffix.lower() != ".shp" or path.with_suffix(".cpg").exists():
-        return pyogrio.read_dataframe(path, layer=layer)
+def _zipped_shapefile(path: Path, layer: str | None) -> gpd.GeoDataFrame:
+    with zipfile.ZipFile(path) as archive:
+        members = [PurePosixPath(name) for name in archive.namelist() if not name.startswith("__MACOSX")]
+    shapefiles = {member.stem: member for member in members if member.suffix.lower() == ".shp"}
+    if not shapefiles:
+        raise GeorelError(f"{path.name}: holds no shapefile. Unpack it, and name the file in it.")
+    member = shapefiles[choose_layer(path, list(shapefiles), layer)]
+    source = f"/vsizip/{path.resolve().as_posix()}/{member}"
+    return pyogrio.read_dataframe(source) if member.with_suffix(".cpg") in members else _in_either_encoding(source)
+
+
+def _in_either_encoding(shapefile: str) -> gpd.GeoDataFrame:
+    """Without a .cpg it is UTF-8 if it can be, and else cp1252."""
     try:
-        return pyogrio.read_dataframe(path, layer=layer, encoding="utf-8")
+        return pyogrio.read_dataframe(shapefile, encoding="utf-8")
     except UnicodeDecodeError:
-        return pyogrio.read_dataframe(path, layer=layer, encoding="cp1252")
+        return pyogrio.read_dataframe(shapefile, encoding="cp1252")

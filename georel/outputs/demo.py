@@ -1,5 +1,6 @@
 """An invented coast, with a generated laser scan, for trying georel without any data."""
 
+import itertools
 from pathlib import Path
 
 import geopandas as gpd
@@ -28,8 +29,8 @@ REACHES = np.array([
 ])  # fmt: skip
 DIP_AT, DIP_DEPTH = 3480.0, 0.7
 SIDE_DIKE_AT = 2560.0
-# From this chainage on: the name of the soil, and the thickness of its clay cover.
-SOILS = ((-500, "thick clay", 5.5), (1560, "clay on sand", 4.2), (2750, "old creek", 2.3), (3050, "thick clay", 5.0))
+# From this chainage on: the soil, the thickness of its clay cover, and its creep factor.
+SOILS = ((-500, "thick clay", 5.5, 7.0), (1150, "old creek", 3.6, 11.0), (1560, "thick clay", 5.0, 7.0))
 
 
 def write_demo(folder: Path) -> Path:
@@ -85,12 +86,12 @@ class _Coast:
         return smooth / smooth.std()
 
     def soils(self) -> gpd.GeoDataFrame:
-        edges = np.searchsorted(self.chainage, [start for start, _, _ in SOILS] + [5000])
+        edges = np.searchsorted(self.chainage, [soil[0] for soil in SOILS] + [5000])
         bands = [
             shapely.LineString(self.points[a : b + 1] + ORIGIN).buffer(120, cap_style="flat")
-            for a, b in zip(edges, edges[1:], strict=False)
+            for a, b in itertools.pairwise(edges)
         ]
-        columns = {"soil": [name for _, name, _ in SOILS], "cover_m": [cover for _, _, cover in SOILS]}
+        columns = dict(zip(("soil", "cover_m", "creep_factor"), list(zip(*SOILS, strict=True))[1:], strict=True))
         return gpd.GeoDataFrame(columns, geometry=shapely.simplify(bands, 0.2), crs=CRS)
 
     def levels(self, places: Array) -> Array:
@@ -122,9 +123,7 @@ class _Coast:
             - 0.7 * np.exp(-((creeks / 0.13) ** 2)) * np.clip(-(landward + 45) / 30, 0, 1)
         )
         toe = width / 2 + (crest + 0.6) * inner + berm
-        drains = np.maximum(
-            _trench(chainage % 170 - 85, 3), _trench((landward + chainage // 170 % 3 * 50) % 210 - 190, 3)
-        ) * (landward > toe + 14)
+        drains = np.maximum(_trench(chainage % 170 - 85, 3), _trench(landward % 210 - 190, 3)) * (landward > toe + 14)
         polder = (
             -0.6
             + 0.05 * bumps

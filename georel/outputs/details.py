@@ -90,7 +90,7 @@ def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
 
 def crest_lines(results: Results) -> dict[str, list[list[float | None]]]:
     """Chainage and level along each line, with None in a gap. Thinned by keeping the lowest, so no dip is lost."""
-    lines = {}
+    lines: dict[str, list[list[float | None]]] = {}
     if results.stations.empty:
         for row in records(results.sections):
             lines.setdefault(row["line_id"], []).extend([row[end], row["crest_level"]] for end in ("from_m", "to_m"))

@@ -24,7 +24,7 @@ MOST_LABELS = 40
 def _picture(figure: Figure, kind: str = "svg") -> str:
     """In an img, where nothing that a picture holds can run."""
     data = io.BytesIO()
-    figure.savefig(data, format=kind, dpi=170, **({"metadata": {"Date": None}} if kind == "svg" else {}))
+    figure.savefig(data, format=kind, dpi=170, metadata={"Date": None})
     return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(data.getvalue()).decode()}"
 
 

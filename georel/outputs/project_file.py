@@ -101,7 +101,7 @@ def with_survey(path: Path, files: list[Path], date: datetime.date, options: dic
     block = {"path": _survey_paths(files, path.parent), "date": date, **options}
     document = tomlkit.parse(text)
     if isinstance(document.get("surveys"), tomlkit.items.Array):
-        document["surveys"].append(block)  # type: ignore[union-attr]
+        document["surveys"].append(block)
         return tomlkit.dumps(document)
     if isinstance(document.get("surveys"), dict):
         raise GeorelError(

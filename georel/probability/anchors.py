@@ -5,6 +5,7 @@ anchor is so seldom sampled that it goes unnoticed, hence the care taken here to
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -43,7 +44,7 @@ class Anchors:
     def within(self, start: int, stop: int) -> "Anchors":
         """Those on a run of sites, numbered from its start."""
         keep = slice(*np.searchsorted(self.site, [start, stop]))
-        columns = {name: column[keep] for name, column in vars(self).items() if isinstance(column, np.ndarray)}
+        columns: dict[str, Any] = {name: column[keep] for name, column in vars(self).items() if isinstance(column, np.ndarray)}
         return replace(self, **{**columns, "site": self.site[keep] - start})
 
 

@@ -128,7 +128,7 @@ def _nearest_failing(normal: Array, offset: Array) -> tuple[Array, Array]:
 
 def may_fail(margins: Margins, problems: Array, points: Array) -> Array:
     """An undefined margin counts too, so that sampling goes there and finds out how likely that is."""
-    return ~(margins(problems, points) >= 0).any(axis=2)
+    return np.asarray(~(margins(problems, points) >= 0).any(axis=2))
 
 
 def pull_in(margins: Margins, problems: Array, failing: Array) -> Array:

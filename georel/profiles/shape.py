@@ -4,6 +4,7 @@ Each side is read from the top outwards as faces (steep stretches) with flats be
 at the first face, the toe is the foot of the last face that belongs to the dike, and a flat between is a berm.
 """
 
+import itertools
 from dataclasses import dataclass
 from math import nan
 
@@ -54,7 +55,7 @@ def read_side(z: Array, gentle: Array, cell_size: float, is_inner: bool) -> Side
     drops = np.array([z[start] - z[stop - 1] for start, stop in faces])
     runs = [_where_level(z, start, stop, z[start] - 0.85 * drop) - _where_level(z, start, stop, z[start] - 0.15 * drop)
             for (start, stop), drop in zip(faces, drops, strict=True)]  # fmt: skip
-    flats = [(upper[1], lower[0]) for upper, lower in zip(spans, spans[1:], strict=False)]
+    flats = [(upper[1], lower[0]) for upper, lower in itertools.pairwise(spans)]
     berm = max(flats, key=lambda flat: flat[1] - flat[0], default=None)
     return Side(spans[0][0], toe, STEP * sum(runs) / (0.7 * drops.sum()), berm)
 

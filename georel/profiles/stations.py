@@ -1,6 +1,7 @@
 """The stations of each line, read from all its surveys."""
 
 import datetime
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -225,7 +226,7 @@ def coverage(table: pd.DataFrame, length: float = np.inf) -> Array:
     stretches = []
     for start, stop in true_runs(usable):
         breaks = [start, *(start + 1 + np.flatnonzero(~joined[start : stop - 1])), stop]
-        for first, end in zip(breaks, breaks[1:], strict=False):
+        for first, end in itertools.pairwise(breaks):
             stretches.append((chainage[first] - before[first], chainage[end - 1] + after[end - 1]))
     return np.clip(np.array(stretches).reshape(-1, 2), 0, length)
 

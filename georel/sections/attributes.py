@@ -88,7 +88,7 @@ def paint(spans: Spans, cells: Array, line: Line, table: Table, what: str) -> St
     for first, stop in true_runs(rows < 0):
         if borders[stop] - borders[first] <= SLIVER and stop - first < len(rows):
             rows[first:stop] = rows[first - 1] if first else rows[stop]
-    return _joined(borders, np.append(cells, None)[rows])  # type: ignore[arg-type]
+    return _joined(borders, np.array([*cells, None], dtype=object)[rows])
 
 
 def _overlay(below: Steps, above: Steps) -> Steps:

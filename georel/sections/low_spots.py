@@ -16,7 +16,9 @@ def find_low_spots(stations: pd.DataFrame, least_depth: float) -> pd.DataFrame:
     if len(usable) < 3:
         return pd.DataFrame(columns=COLUMNS, dtype=float)
     half = max(SURROUNDINGS, 2.2 * float(np.median(np.diff(chainage))))
-    depth = running_median(chainage, level, half) - level
+    # The lower of the two sides, so that the foot of a step is no low spot.
+    usual = running_median(chainage, level, half / 2)
+    depth = np.minimum(*(np.interp(chainage + side * half / 2, chainage, usual) for side in (-1, 1))) - level
     least = np.maximum(least_depth, 2 * usable["crest_error"].to_numpy())
     edges = np.concatenate([chainage[:1], (chainage[1:] + chainage[:-1]) / 2, chainage[-1:]])
     spots = {}

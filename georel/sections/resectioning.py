@@ -66,7 +66,7 @@ class Earlier:
 
     def is_open(self, position: Array) -> Array:
         after, before = position[:, None] - self.changed[:, 0], self.changed[:, 1] - position[:, None]
-        return ((after >= -FURTHEST_EFFECT) & (before >= -FURTHEST_EFFECT)).any(axis=1)
+        return np.minimum(after, before).max(axis=1, initial=-np.inf) >= -FURTHEST_EFFECT
 
     def kept(self) -> list[Border]:
         return [border for border in self.borders if not self.is_open(np.array([border.at]))[0]]

@@ -1,6 +1,7 @@
 """Cutting each line into homogeneous sections."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -23,7 +24,7 @@ PENALTY = 75.0
 PENALTY_STATIONS = 2.0  # at least this many station spacings, where stations are far apart
 LEAST_STEP = 1.0  # tolerances between the neighbouring sections, in at least one signal
 # An existing border is cheaper and needs less of a step, so that noise near a threshold cannot toggle it.
-EXISTING_DISCOUNT = 0.4
+EXISTING_DISCOUNT = 0.5
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def divide(
         borders = kinds.merged(fixed, line.length)
         if signals and not own:
             borders = _with_geometry(borders, line, signals, earlier.given(borders), settings)
+            borders = _explained(borders, line, signals)
         borders = _with_max_length(borders, line, settings.max_length)
         ends = [border.at for border in borders[1:]] + [line.length]
         sections += [Section(0, line, border.at, end, border) for border, end in zip(borders, ends, strict=True)]
@@ -84,38 +86,63 @@ def _with_geometry(
 
 def _search(signals: Signals, start: float, end: float, earlier: Earlier, min_length: float) -> list[Border]:
     rows = signals.between(start, end)
-    chainage = signals.chainage[rows]
+    chainage, scaled = signals.chainage[rows], signals.scaled[rows]
     if len(chainage) < 2:
         return []
     position = np.concatenate([[start], (chainage[1:] + chainage[:-1]) / 2, [end]])
     factor = np.where(earlier.is_open(position), 1.0, np.inf)
     for border in earlier.movable():
         if chainage[0] < border.at < chainage[-1]:
-            index = np.searchsorted(chainage, border.at)
+            index = int(np.searchsorted(chainage, border.at))
             position[index], factor[index] = border.at, EXISTING_DISCOUNT
     factor[[0, -1]] = 0
     penalty = max(PENALTY, PENALTY_STATIONS * float(np.median(signals.weight)))
-    cuts = change_points(signals.scaled[rows], signals.weight[rows], position, penalty * factor, min_length)
+    edges = [0, *change_points(scaled, signals.weight[rows], position, penalty * factor, min_length), len(chainage)]
+    _drop_small_steps(edges, scaled, LEAST_STEP * factor)
+    # A station halfway up a step goes to the low side. On the high side it would decide that section's probability.
+    for index in range(1, len(edges) - 1):
+        cut, (before, after) = (
+            edges[index],
+            np.split(scaled[edges[index - 1] : edges[index + 1], 0], [edges[index] - edges[index - 1]]),
+        )
+        high, step = (after, 1) if np.median(after) > np.median(before) else (before[::-1], -1)
+        has_room = abs(position[edges[index + step]] - position[cut + step]) >= min_length
+        if np.median(high) - high[0] > LEAST_STEP and has_room and factor[cut] == factor[cut + step] == 1:
+            edges[index] += step
+    return [Border(float(position[edge]), kinds.GEOMETRY, "") for edge in edges[1:-1]]
 
-    edges = [rows.start + cut for cut in (0, *cuts, len(chainage))]
 
-    def sides(index: int) -> tuple[slice, slice]:
-        return slice(edges[index - 1], edges[index]), slice(edges[index], edges[index + 1])
+def _drop_small_steps(edges: list[int], scaled: Array, least_step: Array) -> None:
+    """Between long sections the search pays even for a step too small for an engineer to care."""
 
     def strength(index: int) -> float:
-        return step_between(signals, *sides(index)).max() / min(factor[edges[index] - rows.start] + 0.1, 1)
+        before, cut, after = edges[index - 1 : index + 2]
+        return step_between(scaled[before:cut], scaled[cut:after]).max() / least_step[cut]
 
-    # Between long sections the search pays even for a step too small for an engineer to care.
     strengths = [strength(index) for index in range(1, len(edges) - 1)]
-    while strengths and min(strengths) < LEAST_STEP:
+    while strengths and min(strengths) < 1:
         weakest = int(np.argmin(strengths))
         del edges[weakest + 1], strengths[weakest]
         for index in range(max(weakest - 1, 0), min(weakest + 1, len(strengths))):
             strengths[index] = strength(index + 1)
-    return [
-        Border(float(position[edges[index] - rows.start]), kinds.GEOMETRY, describe_step(signals, *sides(index)))
-        for index in range(1, len(edges) - 1)
-    ]
+
+
+def _explained(borders: list[Border], line: Line, signals: Signals) -> list[Border]:
+    """With what the ground does at each, also where an attribute or a pin put it there."""
+    edges = [*(border.at for border in borders), line.length]
+    parts = [signals.between(start, end) for start, end in pairwise(edges)]
+    result = borders[:1]
+    for border, (before, after) in zip(borders[1:], pairwise(parts), strict=True):
+        if border.kind in (kinds.GEOMETRY, kinds.ATTRIBUTE, kinds.PINNED) and all(
+            part.stop > part.start for part in (before, after)
+        ):
+            step = describe_step(signals, before, after)
+            if border.kind == kinds.GEOMETRY:
+                border = replace(border, reason=step)
+            elif step_between(signals.scaled[before], signals.scaled[after]).max() >= LEAST_STEP:
+                border = replace(border, reason=f"{step}; {border.reason}")
+        result.append(border)
+    return result
 
 
 def _with_max_length(borders: list[Border], line: Line, max_length: float | None) -> list[Border]:

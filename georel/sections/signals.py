@@ -70,13 +70,13 @@ def scale(figures: Array, tolerances: Tolerances, cell_size: float) -> Array:
     return np.column_stack(columns)
 
 
-def step_between(signals: Signals, before: slice, after: slice) -> Array:
+def step_between(before: Array, after: Array) -> Array:
     """In tolerances, for each signal."""
-    return np.abs(np.median(signals.scaled[after], axis=0) - np.median(signals.scaled[before], axis=0))
+    return np.abs(np.median(after, axis=0) - np.median(before, axis=0))
 
 
 def describe_step(signals: Signals, before: slice, after: slice) -> str:
-    step = step_between(signals, before, after)
+    step = step_between(signals.scaled[before], signals.scaled[after])
     old, new = (np.median(signals.figures[part], axis=0) for part in (before, after))
     order = sorted(range(len(step)), key=lambda index: (index > 0, -step[index]))  # the crest level comes first
     shown = [index for index in order if step[index] >= min(0.8, step.max())][:3]

@@ -9,7 +9,7 @@ function fill(node, attributes, children) {
     if (key.startsWith("on")) node.addEventListener(key.slice(2), value);
     else node.setAttribute(key, value);
   }
-  node.append(...children.flat(2).filter((child) => child !== null && child !== false && child !== undefined));
+  node.append(...children.flat(Infinity).filter((child) => child !== null && child !== false && child !== undefined));
   return node;
 }
 const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);

@@ -4,6 +4,7 @@ const ONLINE = {
   "Aerial (online)": ["https://server.arcgisonline.com/ArcGIS/rest/services/World_Imagery/MapServer/tile/{z}/{y}/{x}", "Imagery © Esri and its suppliers"],
 };
 const shapes = new Map();
+const borders = new Map();
 let chart, highlight, tags;
 
 function start(map) {
@@ -35,6 +36,7 @@ function addSections(map) {
     line(gap.path, { color: DATA.colours.grey, weight: 5, dashArray: "7 5" });
   }
   for (const section of DATA.sections) {
+    if (section.from > 0) borders.set(section, L.circleMarker(section.path[0], { radius: 3, stroke: false, fillColor: "#27303c", fillOpacity: 1, interactive: false }));
     shapes.get(section)[1].getElement().setAttribute("data-section", section.id);
     // Wide and unseen, so that a finger can hit it.
     line(section.path, { weight: 24, opacity: 0, interactive: true })
@@ -82,21 +84,25 @@ function drawTags() {
   tags.clearLayers();
   const taken = [];
   const put = (point, text, kind) => {
-    if (taken.some((other) => other.distanceTo(point) < 24)) return;
+    if (taken.some((other) => other.distanceTo(point) < 19)) return false;
     taken.push(point);
     const icon = L.divIcon({ className: `tag ${kind}`, html: html("span", {}, text) });
     L.marker(chart.layerPointToLatLng(point), { icon, interactive: false, keyboard: false }).addTo(tags);
+    return true;
   };
   const beside = (point, x, y, distance) => point.add(L.point(x, y).multiplyBy(distance / (Math.hypot(x, y) || 1)));
   for (const pair of DATA.water) {
     const [on, off] = pair.map((place) => chart.project(place, 20));
     put(beside(chart.latLngToLayerPoint(pair[0]), off.x - on.x, off.y - on.y, 50), "water", "water");
   }
+  if (byId("spots").checked) taken.push(...DATA.lowSpots.map((spot) => chart.latLngToLayerPoint(spot.at).subtract([0, 11])));
   const inView = DATA.sections.filter((section) => chart.getBounds().intersects(shapes.get(section)[1].getBounds()));
   for (const section of inView.sort((a, b) => (b.pf ?? 0) - (a.pf ?? 0)).slice(0, 60)) {
     const [first, last] = [section.path[0], section.path.at(-1)].map((place) => chart.project(place, 20));
+    if (first.distanceTo(last) * chart.getZoomScale(chart.getZoom(), 20) > 14) borders.get(section)?.addTo(tags);
     const middle = chart.latLngToLayerPoint(shapes.get(section)[1].getCenter());
-    put(beside(middle, last.y - first.y, first.x - last.x, DATA.waterSide === "left" ? -19 : 19), `${section.id}`, "");
+    const landward = DATA.waterSide === "left" ? -1 : 1;
+    [19, 36].some((distance) => put(beside(middle, last.y - first.y, first.x - last.x, landward * distance), `${section.id}`, ""));
   }
 }
 

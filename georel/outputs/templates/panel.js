@@ -36,14 +36,13 @@ const whereabouts = (section) => `${metres(section.from)} to ${metres(section.to
 function drawLegend() {
   const view = VIEWS.get(state.view);
   const entry = (colour, text) => html("div", {}, swatch(colour), text);
-  const limit = (each) => each.upper === DATA.limit && html("div", { class: "limit", title: "The standard" });
   const entries = state.view === "changes"
     ? [entry(DATA.colours.lowered, "crest lowered"), entry(DATA.colours.raised, "crest raised"),
       entry(DATA.colours.other, "recut or reassessed"), entry("#ffffff", "unchanged")]
-    : [...DATA.classes].reverse().map((each) => [limit(each), entry(classColour(each), each.label)]);
+    : [...DATA.classes].reverse().map((each) => entry(classColour(each), each.label));
   byId("legend").replaceChildren();
   fill(byId("legend"), {}, [
-    html("b", {}, state.view === "changes" ? view.label : `${view.label}, a year`),
+    html("b", {}, state.view === "changes" ? "Change:" : "Per year:"),
     entries,
     entry(null, "not assessed"),
     DATA.lowSpots.length > 0 && byId("spots").checked && html("div", {}, html("span", { class: "spot" }, "▼"), "low spot in the crest"),
@@ -89,7 +88,7 @@ function drawDetails(section) {
     section.mechanisms.length > 0 && part("Each mechanism alone", section.mechanisms.map(([name, , words]) =>
       html("div", { class: "row" }, html(name === section.governing ? "b" : "span", {}, name), html("span", {}, words)))),
     section.influences.length > 0 && part("What matters most", section.influences.map(([name, share]) =>
-      html("div", { class: "row bar" }, html("span", {}, name.replaceAll("_", " ")),
+      html("div", { class: "row bar" }, html("span", {}, name.length > 4 ? name.replaceAll("_", " ") : name),
         html("span", {}, html("i", { style: `width:${100 * share}%` })), html("span", {}, percent(share))))),
     section.profile && part(`Cross-section at ${metres(section.profile.chainage)} m`, crossSectionChart(section.profile)),
     Object.keys(section.fragility).length > 0 &&
