@@ -44,7 +44,9 @@ class Anchors:
     def within(self, start: int, stop: int) -> "Anchors":
         """Those on a run of sites, numbered from its start."""
         keep = slice(*np.searchsorted(self.site, [start, stop]))
-        columns: dict[str, Any] = {name: column[keep] for name, column in vars(self).items() if isinstance(column, np.ndarray)}
+        columns: dict[str, Any] = {
+            name: column[keep] for name, column in vars(self).items() if isinstance(column, np.ndarray)
+        }
         return replace(self, **{**columns, "site": self.site[keep] - start})
 
 

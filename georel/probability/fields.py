@@ -119,7 +119,9 @@ class Fields:
             own = Block(common, np.zeros_like(common), np.sqrt(residual[common]), 1)
             if variation.is_local:
                 own = combined([own, kernel.shifted(0, 1, np.sqrt(1 - residual)[kernel.row])])
-            blocks += [own.shifted(self._rows, first_column + k * size, shares[k]) for k in np.flatnonzero(shares).tolist()]
+            blocks += [
+                own.shifted(self._rows, first_column + k * size, shares[k]) for k in np.flatnonzero(shares).tolist()
+            ]
             self._add_variable(name, len(residual), variation.is_local, size - 1)
         return combined(blocks)
 

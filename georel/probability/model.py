@@ -6,7 +6,7 @@ from math import inf
 
 from georel.arrays import Array
 from georel.probability.distributions import Distribution
-from georel.probability.trees import FaultTree, event
+from georel.probability.trees import CutSet, FaultTree
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class RandomField:
     residual_correlation: float = 0.0
     yearly: bool = False
     per_feature: bool = False  # one independent value for each feature of the line, in place of ρ(Δ)
+    chance: float | None = None  # that it is negative, if it only stands for an event of that probability
 
     @property
     def fluctuates(self) -> bool:
@@ -54,8 +55,8 @@ class Reach:
         fields = (self.fields[name] for name in self.variables(mechanisms))
         return min((each.correlation_length for each in fields if each.fluctuates), default=inf)
 
-    def alone(self, mechanism: str) -> "Reach":
-        return replace(self, tree=event(mechanism))
+    def alone(self, cut_set: CutSet) -> "Reach":
+        return replace(self, tree=FaultTree((cut_set,)))
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,10 @@ class Model:
     correlations: Mapping[frozenset[str], float] = field(default_factory=dict)
     rings: Mapping[str, float] = field(default_factory=dict)  # the length of each line that is closed
     measurements: Mapping[str, Measurements] = field(default_factory=dict)
+
+    @property
+    def reaches(self) -> list[Reach]:
+        return [reach for section in self.sections for reach in section]
 
     def correlation(self, first: str, second: str) -> float:
         return 1.0 if first == second else self.correlations.get(frozenset((first, second)), 0.0)

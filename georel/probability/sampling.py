@@ -1,6 +1,7 @@
 """Importance sampling of whole fields: an unbiased probability, with its error, that any of some sections fails."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import ceil, nan, sqrt
 
 import numpy as np
@@ -61,23 +62,37 @@ class Estimate:
 class Sampled:
     estimate: Estimate
     cut_sets: dict[CutSet, Estimate] = field(default_factory=dict)
-    undefined: float = 0.0  # these and the next two are sums of weights, as `estimate.total` is
-    failing: Array = field(default_factory=lambda: np.zeros(1))  # for each section
-    shared: Array = field(default_factory=lambda: np.zeros(1))  # each failure split among the sections that fail
+    undefined: float = 0.0  # a sum of weights, as `estimate.total` is
     example: Undefined | None = None
-    weights: list[Array] = field(default_factory=list)  # of each batch
-    counts: list[Array] = field(default_factory=list)  # of each batch: how many sections fail in each sample
+    _weights: list[Array] = field(default_factory=list)
+    _failed: list[Array] = field(default_factory=list)  # for each batch: the section and the sample of each failure
+    _sections: int = 1
 
     def add(self, outcome: Outcome, failed: Array, weights: Array) -> None:
+        self._weights.append(weights)
+        self._failed.append(np.argwhere(failed).astype(np.int32) + np.array([0, self.estimate.samples], dtype=np.int32))
+        self._sections = len(failed)
         self.estimate.add(weights)
-        self.weights.append(weights)
-        self.counts.append(failed.sum(axis=0))
         for cut_set, each in outcome.failed.items():
             self.cut_sets.setdefault(cut_set, Estimate(unit=self.estimate.unit)).add(weights * each.any(axis=0))
-        self.failing = self.failing + (failed * weights).sum(axis=1)
-        self.shared = self.shared + (failed * (weights / np.maximum(self.counts[-1], 1))).sum(axis=1)
         self.undefined += float(weights[outcome.undefined].sum())
         self.example = self.example or outcome.example
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of each sample, once sampling is done; zero where nothing fails."""
+        return np.concatenate(self._weights)
+
+    @cached_property
+    def failed(self) -> sparse.csr_array:
+        """(sections, samples)."""
+        section, number = np.concatenate(self._failed).T
+        return sparse.csr_array(
+            (np.ones(len(section)), (section, number)), shape=(self._sections, self.estimate.samples)
+        )
+
+    def failing_weight(self) -> Array:
+        return self.failed @ self.weights
 
 
 class _Mixture:

@@ -1,82 +1,52 @@
-"""The probabilities of sections, of their mechanisms alone, and of all of them together."""
+"""The probabilities of sections, of their mechanisms and cut sets alone, and of all of them together."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from math import nan
 
 import numpy as np
-from scipy.special import ndtri
 
 from georel.probability.anchors import Anchors, find_anchors
+from georel.probability.events import exact_probability
 from georel.probability.fields import Fields
 from georel.probability.grid import Grid
 from georel.probability.model import Model, Reach
-from georel.probability.sampling import Estimate, Sampled, sample
+from georel.probability.sampling import Sampled, sample
+from georel.probability.series import Probability, ditlevsen_bounds, shares, system_probability, within_bounds
+from georel.probability.trees import CutSet
 
-
-@dataclass(frozen=True)
-class Probability:
-    pf: float
-    cov: float  # NaN where no failure was found
-
-    @property
-    def beta(self) -> float:
-        return float(-ndtri(self.pf))
+NO_FAILURE = "no failure found: the margin stays positive as far into the tails as numbers reach"
+NO_CONVERGENCE = "FORM did not converge, so sampling found the design point"
+NEGLIGIBLE = 2e-3  # the share of a mechanism's sum over the sections that is added to its total without sampling
 
 
 @dataclass
 class SectionReliability:
     probability: Probability
-    mechanisms: dict[str, Probability] = field(default_factory=dict)
+    parts: dict[CutSet, Probability] = field(default_factory=dict)  # each mechanism alone, and each cut set
+    cross_section: dict[CutSet, float] = field(default_factory=dict)  # of each cut set by FORM, at its weakest place
     governing: str | None = None
     influence: dict[str, float] = field(default_factory=dict)  # α², largest first
     share: float = nan  # of the system's probability
     remarks: list[str] = field(default_factory=list)
+
+    @property
+    def mechanisms(self) -> dict[str, Probability]:
+        return {part[0]: probability for part, probability in self.parts.items() if len(part) == 1}
 
 
 @dataclass(frozen=True)
 class Reliability:
     sections: list[SectionReliability]
     system: Probability
+    mechanisms: dict[str, Probability]  # each alone, in all sections together
+    ditlevsen: tuple[float, float]
     remarks: list[str]
-
-
-NEARLY_DISJOINT = 1.12  # the mean number of failing sections in a failure
-NO_FAILURE = "no failure found: the margin stays positive as far into the tails as numbers reach"
-NO_CONVERGENCE = "FORM did not converge, so sampling found the design point"
 
 
 def fields_of(model: Model) -> Fields:
     """Quick, and raises whatever in the model the engine would refuse."""
-    return Fields(Grid([reach for section in model.sections for reach in section]), model)
-
-
-def reliability(
-    model: Model, target_cov: float, seed: int, advance: Callable[[float], None] = lambda share: None
-) -> Reliability:
-    """`advance` is told the share of the work that was just finished."""
-    fields = fields_of(model)
-    anchors = find_anchors(fields)
-    # The sections bound the system, so they are taken to its accuracy: half the target.
-    runs = []
-    for run in _sample_sections(model, fields.grid, anchors, target_cov / 2, seed):
-        runs.append(run)
-        advance(0.4 / len(model.sections))
-    sampled = [run for _, run in runs]
-    sections = [SectionReliability(_probability(run.estimate), remarks=_remarks(run, target_cov)) for run in sampled]
-    _add_mechanisms(model, sections, sampled, target_cov, seed, advance)
-    for section, (own_anchors, section_run) in zip(sections, runs, strict=True):
-        _explain(section, own_anchors, section_run)
-
-    section_of_reach = np.repeat(np.arange(len(sections)), [len(section) for section in model.sections])
-    whole = sampled[0] if len(sections) == 1 else sample(fields, section_of_reach, anchors, target_cov / 2, seed)
-    _add_shares(sections, whole)
-    advance(0.3)
-    return Reliability(sections, _system_probability(whole, sampled), _remarks(whole, target_cov / 2))
-
-
-def _probability(estimate: Estimate) -> Probability:
-    return Probability(estimate.pf, estimate.cov)
+    return Fields(Grid(model.reaches), model)
 
 
 def section_problems(model: Model, grid: Grid, anchors: list[Anchors]) -> Iterator[tuple[Fields, list[Anchors]]]:
@@ -86,57 +56,128 @@ def section_problems(model: Model, grid: Grid, anchors: list[Anchors]) -> Iterat
         yield Fields(Grid(section), model), [part for each in anchors if len((part := each.within(start, stop)).site)]
 
 
-def _sample_sections(
-    model: Model, grid: Grid, anchors: list[Anchors], target_cov: float, seed: int
-) -> Iterator[tuple[list[Anchors], Sampled]]:
-    for fields, own in section_problems(model, grid, anchors):
-        yield own, sample(fields, np.zeros(len(fields.grid.reaches), dtype=int), own, target_cov, seed)
+class _Solver:
+    def __init__(self, model: Model, target_cov: float, seed: int) -> None:
+        self.model, self.target_cov, self.seed = model, target_cov, seed
+        self.fields = fields_of(model)
+        self.anchors = find_anchors(self.fields)
+
+    def sections(self) -> Iterator[tuple[list[Anchors], Sampled]]:
+        for fields, own in section_problems(self.model, self.fields.grid, self.anchors):
+            yield own, sample(fields, np.zeros(len(fields.grid.reaches), dtype=int), own, self.target_cov, self.seed)
+
+    def together(self) -> Sampled:
+        section_of_reach = np.repeat(np.arange(len(self.model.sections)), list(map(len, self.model.sections)))
+        return sample(self.fields, section_of_reach, self.anchors, self.target_cov, self.seed)
 
 
-def _add_mechanisms(
-    model: Model,
-    sections: list[SectionReliability],
-    runs: list[Sampled],
-    target_cov: float,
-    seed: int,
-    advance: Callable[[float], None],
+def reliability(
+    model: Model, target_cov: float, seed: int, advance: Callable[[float], None] = lambda share: None
+) -> Reliability:
+    """`advance` is told the share of the work that was just finished."""
+    # The sections bound the system, so they are taken to its accuracy: half the target.
+    solver, anchors, runs, sections = _Solver(model, target_cov / 2, seed), [], [], []
+    for reaches, (own_anchors, run) in zip(model.sections, solver.sections(), strict=True):
+        anchors.append(own_anchors)
+        runs.append(run)
+        sections.append(
+            SectionReliability(_exact(reaches) or Probability.of(run.estimate), remarks=_remarks(run, target_cov))
+        )
+        advance(0.4 / len(model.sections))
+    whole = runs[0] if len(runs) == 1 else solver.together()
+    each = [section.probability for section in sections]
+    system = _exact(model.reaches) or within_bounds(system_probability(whole, runs), each)
+    advance(0.2)
+
+    parts = sorted({part for reach in model.reaches for part in reach.tree.parts})
+    totals = {}
+    for part in parts:
+        _add_part(part, model, sections, runs, target_cov, seed)
+        if len(part) == 1:
+            totals[part[0]] = _consistent(
+                part, _total(part, model, sections, whole, target_cov, seed), model.reaches, system
+            )
+        advance(0.4 / len(parts))
+    figures = np.array([probability.pf for probability in each])
+    for reaches, section, own_anchors, share in zip(
+        model.sections, sections, anchors, shares(whole, figures), strict=True
+    ):
+        section.share = float(share)
+        _explain(section, reaches, own_anchors)
+    return Reliability(
+        sections, system, totals, ditlevsen_bounds(whole, figures, system.pf), _remarks(whole, target_cov / 2)
+    )
+
+
+def _exact(reaches: list[Reach]) -> Probability | None:
+    pf = exact_probability(reaches)
+    return None if pf is None else Probability(pf, 0.0)
+
+
+def _alone(part: CutSet, reaches: list[Reach]) -> list[Reach]:
+    return [reach.alone(part) for reach in reaches if part in reach.tree.parts]
+
+
+def _known(part: CutSet, reaches: list[Reach], run: Sampled, target_cov: float) -> Probability | None:
+    """A cut set that matters is known from the samples of its whole tree."""
+    if exact := _exact(_alone(part, reaches)):
+        return exact
+    if _suffices(part, reaches) and (len(run.cut_sets) == 1 or run.cut_sets[part].meets(target_cov)):
+        return Probability.of(run.cut_sets[part])
+    return None
+
+
+def _add_part(
+    part: CutSet, model: Model, sections: list[SectionReliability], runs: list[Sampled], target_cov: float, seed: int
 ) -> None:
-    """A mechanism that matters is known from its section's own samples. The others get a run of their own."""
-    names = sorted({name for section in model.sections for reach in section for name in reach.tree.mechanisms})
-    for name in names:
-        wanting: dict[int, list[Reach]] = {}
-        for index, (reaches, run) in enumerate(zip(model.sections, runs, strict=True)):
-            users = [reach for reach in reaches if name in reach.tree.mechanisms]
-            if not users:
-                continue
-            if _suffices(name, users) and (len(run.cut_sets) == 1 or run.cut_sets[name,].meets(target_cov)):
-                sections[index].mechanisms[name] = _probability(run.cut_sets[name,])
+    wanting = {}
+    for index, (reaches, section, run) in enumerate(zip(model.sections, sections, runs, strict=True)):
+        if users := _alone(part, reaches):
+            if known := _known(part, reaches, run, target_cov):
+                section.parts[part] = _consistent(part, known, reaches, section.probability)
             else:
-                wanting[index] = [reach.alone(name) for reach in users]
-        if wanting:
-            alone = replace(model, sections=list(wanting.values()))
-            fields = fields_of(alone)
-            sampled = _sample_sections(alone, fields.grid, find_anchors(fields), target_cov, seed)
-            for index, (_, run) in zip(wanting, sampled, strict=True):
-                section = sections[index]
-                section.mechanisms[name] = _consistent(name, run.estimate, model.sections[index], section.probability)
-                if run.estimate.total:
-                    section.remarks += [f"{name}: {remark}" for remark in _remarks(run, target_cov)]
-        advance(0.3 / len(names))
+                wanting[index] = users
+    if wanting:
+        solver = _Solver(replace(model, sections=list(wanting.values())), target_cov, seed)
+        for index, (_, run) in zip(wanting, solver.sections(), strict=True):
+            section = sections[index]
+            section.parts[part] = _consistent(
+                part, Probability.of(run.estimate), model.sections[index], section.probability
+            )
+            if run.estimate.total:
+                section.remarks += [f"{' and '.join(part)}: {remark}" for remark in _remarks(run, target_cov)]
 
 
-def _suffices(mechanism: str, reaches: list[Reach]) -> bool:
-    return all((mechanism,) in reach.tree.cut_sets for reach in reaches if mechanism in reach.tree.mechanisms)
+def _total(
+    part: CutSet, model: Model, sections: list[SectionReliability], whole: Sampled, target_cov: float, seed: int
+) -> Probability:
+    own = {index: section.parts[part] for index, section in enumerate(sections) if part in section.parts}
+    if known := _known(part, model.reaches, whole, target_cov):
+        return within_bounds(known, list(own.values()))
+    order = sorted(own, key=lambda index: own[index].pf)
+    running = np.cumsum([own[index].pf for index in order])
+    minor = min(int(np.searchsorted(running, NEGLIGIBLE * running[-1], "right")), len(order) - 1)
+    found = own[order[-1]]
+    if len(order) - minor > 1:
+        major = replace(model, sections=[_alone(part, model.sections[index]) for index in sorted(order[minor:])])
+        found = Probability.of(_Solver(major, target_cov, seed).together().estimate)
+    return within_bounds(
+        Probability(min(found.pf + (running[minor - 1] if minor else 0), 1), found.cov), list(own.values())
+    )
 
 
-def _consistent(mechanism: str, estimate: Estimate, reaches: list[Reach], section: Probability) -> Probability:
+def _suffices(part: CutSet, reaches: list[Reach]) -> bool:
+    return all(part in reach.tree.cut_sets for reach in reaches if part in reach.tree.parts)
+
+
+def _consistent(part: CutSet, probability: Probability, reaches: list[Reach], whole: Probability) -> Probability:
     """Keep sampling error from contradicting the tree."""
-    pf = estimate.pf
-    if _suffices(mechanism, reaches):
-        pf = min(pf, section.pf)
-    if all(mechanism in cut_set for reach in reaches for cut_set in reach.tree.cut_sets):
-        pf = max(pf, section.pf)
-    return Probability(pf, estimate.cov)
+    pf = probability.pf
+    if _suffices(part, reaches):
+        pf = min(pf, whole.pf)
+    if all(set(part) <= set(cut_set) for reach in reaches for cut_set in reach.tree.cut_sets):
+        pf = max(pf, whole.pf)
+    return Probability(float(pf), probability.cov)
 
 
 def _remarks(sampled: Sampled, target_cov: float) -> list[str]:
@@ -157,22 +198,24 @@ def _remarks(sampled: Sampled, target_cov: float) -> list[str]:
     return remarks
 
 
-def _explain(section: SectionReliability, anchors: list[Anchors], sampled: Sampled) -> None:
+def _explain(section: SectionReliability, reaches: list[Reach], anchors: list[Anchors]) -> None:
     """The governing mechanism, and α² averaged over the design points by how much each way to fail contributes."""
-    if not sampled.estimate.total:
+    cut_sets = {cut_set: section.parts[cut_set].pf for reach in reaches for cut_set in reach.tree.cut_sets}
+    section.cross_section = dict(cut_sets)
+    if not (section.probability.pf and sum(cut_sets.values())):
         return
-    likeliest = max(sampled.cut_sets, key=lambda cut_set: sampled.cut_sets[cut_set].total)
     # Of mechanisms that must fail together, the least likely is the one that holds.
-    section.governing = min(likeliest, key=lambda name: section.mechanisms[name].pf)
+    section.governing = min(max(cut_sets, key=cut_sets.__getitem__), key=lambda name: section.parts[name,].pf)
     influence: dict[str, float] = {}
     searched = 0.0
-    for cut_set, estimate in sampled.cut_sets.items():
-        own = [each for each in anchors if each.cut_set == cut_set]
-        if not own:
+    for cut_set, pf in cut_sets.items():
+        if not (own := [each for each in anchors if each.cut_set == cut_set]):
             continue
         largest = max(each.log_weight.max() for each in own)
+        if min(each.beta.min() for each in own) > 0:
+            section.cross_section[cut_set] = float(np.exp(largest))
         weights = [np.exp(each.log_weight - largest) * (each.storm_offset == 0) for each in own]
-        scale = estimate.total / sampled.estimate.total / sum(weight.sum() for weight in weights)
+        scale = pf / sum(cut_sets.values()) / sum(weight.sum() for weight in weights)
         for each, weight in zip(own, weights, strict=True):
             searched += scale * weight[~each.converged].sum()
             for name, part in zip(each.variables, weight @ each.influence, strict=True):
@@ -183,39 +226,3 @@ def _explain(section: SectionReliability, anchors: list[Anchors], sampled: Sampl
         }
     if searched > 0.5:
         section.remarks.append(NO_CONVERGENCE)
-
-
-def _add_shares(sections: list[SectionReliability], whole: Sampled) -> None:
-    """A failure is split equally among the sections that fail in it, so that the shares add up to one."""
-    if not whole.estimate.total:
-        return
-    # A strong section seldom fails in the system's samples. It then gets the average split, not a share of zero.
-    prior = whole.estimate.total / whole.estimate.samples
-    split = (whole.shared + prior * whole.shared.sum() / whole.failing.sum()) / (whole.failing + prior)
-    parts = np.array([section.probability.pf for section in sections]) * split
-    if parts.any():
-        for section, share in zip(sections, parts / parts.sum(), strict=True):
-            section.share = float(share)
-
-
-def _system_probability(whole: Sampled, sections: list[Sampled]) -> Probability:
-    """The truth lies between the largest section's probability and their sum, and so must the estimate."""
-    system = _probability(whole.estimate)
-    each = [_probability(section.estimate) for section in sections]
-    total = sum(section.pf for section in each)
-    if len(sections) > 1 and total and 0 < whole.failing.sum() < NEARLY_DISJOINT * whole.estimate.total:
-        system = _from_sum(whole, sections, total)
-    return max([Probability(min(system.pf, total), system.cov), *each], key=lambda probability: probability.pf)
-
-
-def _from_sum(whole: Sampled, sections: list[Sampled], total: float) -> Probability:
-    """The sum, less what it counts twice. So near that bound, cutting a direct estimate off at it would bias it low."""
-    weights, counts = np.concatenate(whole.weights), np.concatenate(whole.counts)
-    ratio = weights.sum() / (weights * counts).sum()
-    variance = ((weights * (1 - ratio * counts)) ** 2).sum() / weights.sum() ** 2
-    # Samples with the same number share their storm, so the sections' errors are added sample by sample.
-    deviations = np.zeros(max(section.estimate.samples for section in sections))
-    for section in sections:
-        own, estimate = np.concatenate(section.weights), section.estimate
-        deviations[: len(own)] += (own - own.mean()) * (estimate.unit / total) / len(own)
-    return Probability(min(float(total * ratio), 1.0), float(np.sqrt(variance + (deviations**2).sum())))

@@ -1,9 +1,10 @@
 """Fault trees: which combinations of mechanisms, at one place, make a failure."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import pairwise
 
 from georel.errors import GeorelError
 
@@ -12,6 +13,8 @@ CutSet = tuple[str, ...]
 LONGEST_TEXT = 20_000
 DEEPEST_NESTING = 50
 MOST_CUT_SETS = 500
+MOST_EVENTS = 250
+MOST_CASES = 20_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,29 @@ class FaultTree:
     @cached_property
     def mechanisms(self) -> tuple[str, ...]:
         return tuple(sorted({name for cut_set in self.cut_sets for name in cut_set}))
+
+    @cached_property
+    def parts(self) -> frozenset[CutSet]:
+        """Its cut sets, and each of its mechanisms alone."""
+        return frozenset(self.cut_sets) | {(name,) for name in self.mechanisms}
+
+    def probability(self, chances: Mapping[str, float]) -> float:
+        """Exactly, for independent events, by splitting on one event at a time."""
+
+        @cache
+        def given(cut_sets: frozenset[frozenset[str]]) -> float:
+            if not cut_sets or frozenset() in cut_sets:
+                return float(bool(cut_sets))
+            if given.cache_info().currsize > MOST_CASES:
+                raise GeorelError("the tree's events are too entangled for an exact probability. Simplify it.")
+            name = min(min(cut_sets, key=lambda cut_set: (len(cut_set), sorted(cut_set))))
+            failed, held = (
+                frozenset(each - {name} for each in cut_sets),
+                frozenset(each for each in cut_sets if name not in each),
+            )
+            return chances[name] * given(failed) + (1 - chances[name]) * given(held)
+
+        return given(frozenset(map(frozenset, self.cut_sets)))
 
     def __str__(self) -> str:
         several = len(self.cut_sets) > 1
@@ -43,8 +69,23 @@ def any_of(trees: Iterable[FaultTree]) -> FaultTree:
 def all_of(trees: Iterable[FaultTree]) -> FaultTree:
     product = FaultTree(((),))
     for tree in trees:
+        if len(product.cut_sets) * len(tree.cut_sets) > 40 * MOST_CUT_SETS:
+            raise _too_many()
         product = _minimal(frozenset(a + b) for a in product.cut_sets for b in tree.cut_sets)
     return product
+
+
+def at_least(count: int, trees: Sequence[FaultTree]) -> FaultTree:
+    if not 1 <= count <= len(trees):
+        raise GeorelError(f"a gate asks for at least {count} of {len(trees)}. Give a number from 1 to {len(trees)}.")
+    reached = [FaultTree(((),)), *[FaultTree(())] * count]  # at least k of those seen so far
+    for tree in trees:
+        reached[1:] = [any_of([own, all_of([fewer, tree])]) for fewer, own in pairwise(reached)]
+    return reached[-1]
+
+
+def _too_many() -> GeorelError:
+    return GeorelError(f"the tree has more than {MOST_CUT_SETS} minimal cut sets or {MOST_EVENTS} events. Simplify it.")
 
 
 def _minimal(cut_sets: Iterable[frozenset[str]]) -> FaultTree:
@@ -53,12 +94,14 @@ def _minimal(cut_sets: Iterable[frozenset[str]]) -> FaultTree:
         if not any(smaller <= cut_set for smaller in kept):
             kept.append(cut_set)
         if len(kept) > MOST_CUT_SETS:
-            raise GeorelError(f"the tree has more than {MOST_CUT_SETS} minimal cut sets. Simplify it.")
+            raise _too_many()
+    if len(frozenset().union(*kept)) > MOST_EVENTS:
+        raise _too_many()
     return FaultTree(tuple(sorted(tuple(sorted(cut_set)) for cut_set in kept)))
 
 
 def parse_tree(text: str) -> FaultTree:
-    """Read `a or (b and c)`. `and` binds tighter than `or`."""
+    """Read `a or (b and c) or atleast(2, d, e, f)`. `and` binds tighter than `or`."""
     if len(text) > LONGEST_TEXT:
         raise GeorelError(f"the tree is longer than {LONGEST_TEXT} characters. Simplify it.")
     parser = _Parser(re.findall(r"\w+|\S", text))
@@ -97,6 +140,15 @@ class _Parser:
         return all_of(branches)
 
     def branch(self, depth: int) -> FaultTree:
+        if self.take("atleast"):
+            if not (self.take("(") and self.tokens and re.fullmatch(r"[0-9]{1,3}", self.tokens[-1])):
+                raise self.unexpected("a count, as in atleast(2, a, b, c),")
+            count, branches = int(self.tokens.pop()), []
+            while self.take(","):
+                branches.append(self.alternatives(depth + 1))
+            if not self.take(")"):
+                raise self.unexpected('"," or ")"')
+            return at_least(count, branches)
         if self.take("("):
             tree = self.alternatives(depth + 1)
             if not self.take(")"):
