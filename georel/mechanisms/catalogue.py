@@ -1,21 +1,35 @@
-"""All built-in mechanisms and variables, gathered from the files of this package."""
+"""All built-in mechanisms, variables and default trees, gathered from the files of this package."""
 
 import importlib
 import pkgutil
+from typing import Any
 
 import georel.mechanisms
-from georel.mechanisms.definitions import MechanismDefinition, VariableDefinition
+from georel.mechanisms.definitions import Branch, MechanismDefinition, VariableDefinition
 
-_FAMILIES = [
-    importlib.import_module(f"georel.mechanisms.{module.name}")
-    for module in pkgutil.iter_modules(georel.mechanisms.__path__)
-    if module.name != "catalogue"
-]
+ANY_LAYER = "<layer>"
 
-VARIABLES: dict[str, VariableDefinition] = {
-    variable.name: variable for family in _FAMILIES for variable in getattr(family, "VARIABLES", ())
-}
+
+def _gathered(name: str) -> list[Any]:
+    modules = (module.name for module in pkgutil.iter_modules(georel.mechanisms.__path__) if module.name != "catalogue")
+    return [
+        each for module in modules for each in getattr(importlib.import_module(f"georel.mechanisms.{module}"), name, ())
+    ]
+
+
+VARIABLES: dict[str, VariableDefinition] = {each.name: each for each in _gathered("VARIABLES")}
+BRANCHES: list[Branch] = _gathered("BRANCHES")
+CHOICES: dict[str, tuple[str, ...]] = dict(_gathered("CHOICES"))  # text attributes, and the words that each may hold
 MECHANISMS: dict[str, dict[str, MechanismDefinition]] = {}
-for _family in _FAMILIES:
-    for _mechanism in getattr(_family, "MECHANISMS", ()):
-        MECHANISMS.setdefault(_mechanism.name, {})[_mechanism.formula] = _mechanism
+for _mechanism in _gathered("MECHANISMS"):
+    MECHANISMS.setdefault(_mechanism.name, {})[_mechanism.formula] = _mechanism
+
+
+def definition_of(name: str) -> VariableDefinition | None:
+    """Also of a soil layer's variable, such as clay_cohesion."""
+    endings = (
+        each
+        for key, each in VARIABLES.items()
+        if key.startswith(ANY_LAYER) and name.endswith(key.removeprefix(ANY_LAYER))
+    )
+    return VARIABLES.get(name) or next(endings, None)

@@ -1,16 +1,65 @@
-"""How a family's file declares its mechanisms and variables."""
+"""How a family's file declares its mechanisms, its variables, and its branches of the default trees."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from georel.arrays import Array
+from georel.probability.model import Margin
 
 GRAVITY = 9.81
+WATER_WEIGHT = 9.81  # kN/m³
+LEVELS = (-450.0, 5000.0)  # m; where a level can plausibly lie
+
+# Kinds of uncertainty. Only the last two, and with effort the second, can be reduced.
+IN_TIME, IN_SPACE, MODEL, PARAMETER = "variability in time", "variability in space", "model", "parameter"
+# Defence types.
+DIKE, DUNE, WALL, SHEET_PILE, STRUCTURE = "dike", "dune", "wall", "sheet_pile", "structure"
+# Needs that are no variables.
+SOIL_LAYERS, SCANNED_GROUND = "[[soil]] layers", "a survey"
 
 Values = Mapping[str, Array]
-# Gives the value of a variable that is exceeded with a given probability, at the place in question.
-Exceeded = Callable[[str, float], float]
+Keys = Mapping[str, Any]  # as a variable has them in the project file
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A cross-section. Offsets rise towards the land."""
+
+    offset: Array
+    level: Array
+    points: Mapping[str, float]  # the offsets of outer_toe, outer_crest, inner_crest and inner_toe
+
+
+@dataclass(frozen=True)
+class SoilLayer:
+    name: str
+    bottom: float
+    weight: float
+    saturated_weight: float
+
+
+@dataclass(frozen=True)
+class SketchedMargin(Margin):
+    """With a picture of how it fails: the ground, and a line in it, as offsets and levels (n, 2)."""
+
+    caption: str
+    ground: Array = field(compare=False)
+    line: Array = field(compare=False)
+
+
+class Site(Protocol):
+    """What a mechanism may ask about the stretch on which it is used."""
+
+    def exceeded(self, name: str, probability: float) -> float: ...
+
+    def choice(self, name: str) -> str | None: ...
+
+    def soil(self) -> list[SoilLayer]: ...
+
+    def steep_ground(self, side: str) -> Ground: ...
+
+    def scanned_ground(self) -> list[Ground]: ...
 
 
 @dataclass(frozen=True)
@@ -18,22 +67,70 @@ class VariableDefinition:
     name: str
     unit: str
     meaning: str
-    # Keys as in the project file; or a function that chooses them. None for site data, which has no default.
-    default: Mapping[str, Any] | Callable[[Exceeded], Mapping[str, Any]] | None = None
+    kind: str
+    default: Keys | Callable[[Site], Keys] | None = None  # site data has none
     source: str = ""
     plausible: tuple[float, float] | None = None  # outside this, a median is probably in another unit
+    spread: Keys | None = None  # the published scatter about a mean that a column of this name gives
+
+
+def normal(mean: float, sd: float, **more: Any) -> Keys:
+    return {"distribution": "normal", "mean": mean, "sd": sd, **more}
+
+
+def lognormal(mean: float, sd: float, **more: Any) -> Keys:
+    return {"distribution": "lognormal", "mean": mean, "sd": sd, **more}
+
+
+def scatter(cov: float, correlation_length: float | None = None) -> Keys:
+    return {"distribution": "lognormal", "cov": cov} | (
+        {"correlation_length": correlation_length} if correlation_length else {}
+    )
 
 
 @dataclass(frozen=True)
+class Range:
+    """Within which a formula was fitted. It is judged in a severe storm, with all else at its median."""
+
+    what: str
+    least: float
+    most: float
+    value: Callable[[Values], Array] | None = None  # None if `what` is a variable
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Variables that join the margin, in place of some others, where all of them are known."""
+
+    adds: tuple[str, ...]
+    replaces: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class MechanismDefinition:
-    """One formula for a mechanism. The first one listed under a name is its default."""
+    """One formula for a mechanism. It has either a `margin`, or a `build` that makes one for each stretch."""
 
     name: str
     formula: str
-    margin: Callable[[Values], Array]
     needs: tuple[str, ...]
-    # Groups of variables that refine the margin where the first of the group is known.
-    optional: tuple[tuple[str, ...], ...] = ()
-    defence_types: tuple[str, ...] = ("dike",)
-    # For flags: the range of a variable's median within which the formula was fitted.
-    valid: tuple[tuple[str, float, float], ...] = ()
+    margin: Callable[[Values], Array] | None = None
+    build: Callable[[Site], Margin] | None = None
+    refinements: tuple[Refinement, ...] = ()
+    valid: tuple[Range, ...] = ()
+    # The text attribute that picks the formula. Without it the first one listed holds, unless it must be chosen.
+    chosen_by: str | None = None
+    must_be_chosen: bool = False
+    length_effect: tuple[float, float] | None = (1.0, 300.0)  # a and b of the conventional N; None if the load rules
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A cut set of a default tree. A guard whose data is missing is left out, which errs on the safe side."""
+
+    defence_type: str
+    lead: str
+    guards: tuple[str, ...] = ()
+
+
+def branches(defence_type: str, *leads: str) -> tuple[Branch, ...]:
+    return tuple(Branch(defence_type, lead) for lead in leads)

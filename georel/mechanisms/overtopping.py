@@ -1,178 +1,253 @@
-"""Overflow, and wave overtopping of a plane slope by TAW 2002 or EurOtop 2018.
+"""Overflow, run-up, and wave overtopping of slopes and vertical walls.
 
 Discharges span hundreds of decades, so they are kept as logarithms throughout.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from georel.arrays import Array
-from georel.mechanisms.definitions import GRAVITY, Exceeded, MechanismDefinition, Values, VariableDefinition
+from georel.mechanisms.definitions import (
+    DIKE,
+    GRAVITY,
+    IN_SPACE,
+    LEVELS,
+    MODEL,
+    PARAMETER,
+    SHEET_PILE,
+    WALL,
+    Keys,
+    Range,
+    Refinement,
+    Site,
+    Values,
+    branches,
+    lognormal,
+    normal,
+)
+from georel.mechanisms.definitions import MechanismDefinition as Mechanism
+from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.mechanisms.run_up import Attack, Berm, Face, Slope, WavesOnSlope
+from georel.mechanisms.waves import (
+    DEPTH_LIMIT,
+    OBLIQUITY,
+    SMALLEST_WAVE,
+    deep_water_length,
+    wave_angle,
+    wave_height_at_toe,
+    wave_period,
+)
 
-SMALLEST_WAVE = 0.01  # m; keeps the margin smooth where the foreshore is dry
-SHORTEST_PERIOD = 0.1  # s
-LEAST_INFLUENCE = 0.4  # of roughness and obliquity together: the end of the tested range
+DEEP_TOE = -1e4  # m; the foreshore limits the waves, so the slope may run on downwards
+# Rounds of the run-up's iteration. At failure the run-up passes the crest, where the iteration starts.
+BERM_ROUNDS = 3
+RUN_UP_ROUNDS = 5
+# In m³/s per m, as mean and sd, for waves below 1 m, below 2 m, and higher.
+CRITICAL_DISCHARGES = {
+    "closed": ((0.225, 0.250), (0.100, 0.120), (0.070, 0.080)),
+    "open": ((0.100, 0.120), (0.070, 0.080), (0.040, 0.050)),
+}
 
 
-def breaker_parameter(height: Array, period: Array, tan_slope: Array) -> Array:
-    return tan_slope * period * np.sqrt(GRAVITY / (2 * np.pi) / height)
-
-
-def depth_limited(height: Array, depth: Array, breaker_index: Array) -> Array:
-    return np.minimum(height, breaker_index * np.maximum(depth, 0))
-
-
-def oblique_waves(height: Array, period: Array, angle: Array) -> tuple[Array, Array, Array]:
-    """Height, period and γβ of short-crested waves at an angle to the dike's normal, in degrees."""
-    angle = np.abs((angle + 180) % 360 - 180)
-    reaching = np.clip((110 - angle) / 30, 0, 1)
-    return height * reaching, period * np.sqrt(reaching), 1 - 0.0033 * np.minimum(angle, 80)
-
-
-def raised_roughness(gamma_f: Array, xi: Array) -> Array:
-    """Roughness loses its effect as the waves stop breaking."""
-    return gamma_f + (1 - gamma_f) * np.clip((xi - 1.8) / (10 - 1.8), 0, 1)
-
-
-def log_taw2002(
-    freeboard: Array,
-    xi: Array,
-    tan_slope: Array,
-    gamma_b: Array | float,
-    gamma: Array,
-    f_b: Array,
-    f_n: Array,
-    f_s: Array,
-) -> Array:
-    """ln(q/√(g·Hm0³)), for a freeboard in wave heights and γ = γf·γβ."""
-    reduced = freeboard / gamma
-    breaking = np.log(0.067 / np.sqrt(tan_slope) * gamma_b * xi) - f_b * reduced / (xi * gamma_b)
-    surging = np.log(0.2) - f_n * reduced
+def log_taw2002(freeboard: Array, attack: Attack, factors: Values) -> Array:
+    """ln(q/√(g·Hm0³)), for a freeboard of zero or more."""
+    xi, reduced = attack.xi, freeboard / (attack.height * attack.gamma_f * attack.gamma_beta)
+    breaking = np.log(0.067 / np.sqrt(attack.tan_slope) * attack.gamma_b * xi) - factors["f_b"] * reduced / (
+        xi * attack.gamma_b
+    )
+    surging = np.log(0.2) - factors["f_n"] * reduced
     deep = np.minimum(breaking, surging)
     if not (xi > 5).any():
         return deep
-    shallow = -f_s * np.log(10) - reduced / (0.33 + 0.022 * np.maximum(xi, 7))
+    shallow = -factors["f_s"] * np.log(10) - reduced / (0.33 + 0.022 * np.maximum(xi, 7))
     between = np.maximum(surging, surging + (shallow - surging) * (xi - 5) / 2)
     return np.where(xi <= 5, deep, np.where(xi < 7, between, shallow))
 
 
-def log_eurotop2018(
-    freeboard: Array, xi: Array, tan_slope: Array, gamma_b: Array | float, gamma: Array, factors: Values
-) -> Array:
-    """As `log_taw2002`, with the factors a_b, b_b, a_n and b_n."""
-    reduced = freeboard / gamma
-    breaking = (
-        np.log(factors["a_b"] / np.sqrt(tan_slope) * gamma_b * xi) - (factors["b_b"] * reduced / (xi * gamma_b)) ** 1.3
-    )
+def log_eurotop2018(freeboard: Array, attack: Attack, factors: Values) -> Array:
+    """As `log_taw2002`."""
+    xi, reduced = attack.xi, freeboard / (attack.height * attack.gamma_f * attack.gamma_beta)
+    breaking = np.log(factors["a_b"] / np.sqrt(attack.tan_slope) * attack.gamma_b * xi)
+    breaking = breaking - (factors["b_b"] * reduced / (xi * attack.gamma_b)) ** 1.3
     return np.minimum(breaking, np.log(factors["a_n"]) - (factors["b_n"] * reduced) ** 1.3)
 
 
-def log_discharge(values: Values, formula: Callable[[Array, Array, Array, Array], Array]) -> Array:
+def log_vertical_wall(freeboard: Array, height: Array, period: Array, depth: Array) -> Array:
+    """As `log_taw2002`, by EurOtop 2018 for a plain vertical wall."""
+    relative, length = freeboard / height, deep_water_length(period)
+    impulsive = np.log(length / depth) / 2 + np.where(
+        relative < 1.35, np.log(0.011) - 2.2 * relative, np.log(0.0014) - 3 * np.log(np.maximum(relative, 1))
+    )
+    shallow = np.where(depth**2 / (height * length) >= 0.23, np.log(0.05) - 2.78 * relative, impulsive)
+    return np.where(depth > 4 * height, np.log(0.047) - (2.35 * relative) ** 1.3, shallow)
+
+
+def log_discharge(freeboard: Array, height: Array, relative: Array) -> Array:
     """ln q in m³/s per m: the waves' part, and the weir's where the water stands above the crest."""
-    level, height, period = values["water_level"], values["wave_height"], values["wave_period"]
-    if "foreshore_level" in values:
-        height = depth_limited(height, level - values["foreshore_level"], values["breaker_index"])
-    gamma_beta = np.ones(())
-    if "wave_direction" in values:
-        height, period, gamma_beta = oblique_waves(height, period, values["wave_direction"] - values["orientation"])
-    height, tan_slope = np.maximum(height, SMALLEST_WAVE), 1 / values["outer_slope"]
-    xi = breaker_parameter(height, np.maximum(period, SHORTEST_PERIOD), tan_slope)
-    gamma = gamma_beta
-    if (values["roughness"] != 1).any():
-        gamma = np.maximum(raised_roughness(values["roughness"], xi) * gamma_beta, LEAST_INFLUENCE)
-    freeboard = values["crest_level"] - level
-    waves = formula(np.maximum(freeboard, 0) / height, xi, tan_slope, gamma) + np.log(GRAVITY * height**3) / 2
+    waves = relative + np.log(GRAVITY) / 2 + 1.5 * np.log(height)
     if not (freeboard < 0).any():
         return waves
     weir = 0.54 * np.sqrt(GRAVITY) * np.abs(freeboard) ** 1.5
     return np.where(freeboard < 0, np.log(np.exp(np.maximum(waves, -300)) + weir), waves)
 
 
+def _waves_on_slope(values: Values) -> WavesOnSlope:
+    crest, upper = values["crest_level"], values["roughness"]
+    if "outer_slope" in values:
+        cots, knee = (values["outer_slope"],) * 2, values.get("outer_berm_level")
+    else:
+        cots, knee = (values["outer_lower_slope"], values["outer_upper_slope"]), values["outer_break_level"]
+    slope = Slope((Face(DEEP_TOE, crest, cots[1], upper),))
+    if knee is not None:
+        knee, lower = np.minimum(knee, crest - SMALLEST_WAVE), values.get("lower_roughness", upper)
+        has_berm = "outer_berm_level" in values and (values["outer_berm_width"] > 0).any()
+        berm = Berm(knee, values["outer_berm_width"], upper) if has_berm else None
+        slope = Slope((Face(DEEP_TOE, knee, cots[0], lower), Face(knee, crest, cots[1], upper)), berm)
+    level, factor = values["water_level"], values.get("m_z2", 1.0)
+    return WavesOnSlope(slope, level, wave_height_at_toe(values), wave_period(values), wave_angle(values), factor)
+
+
 def overflow_margin(values: Values) -> Array:
     return values["crest_level"] - values["water_level"]
 
 
-def taw2002_margin(values: Values) -> Array:
-    def formula(freeboard: Array, xi: Array, tan_slope: Array, gamma: Array) -> Array:
-        return log_taw2002(freeboard, xi, tan_slope, 1.0, gamma, values["f_b"], values["f_n"], values["f_s"])
-
-    return _log_critical(values) - log_discharge(values, formula)
+def run_up_margin(values: Values) -> Array:
+    return overflow_margin(values) - _waves_on_slope(values).run_up(RUN_UP_ROUNDS)
 
 
-def eurotop2018_margin(values: Values) -> Array:
-    def formula(freeboard: Array, xi: Array, tan_slope: Array, gamma: Array) -> Array:
-        return log_eurotop2018(freeboard, xi, tan_slope, 1.0, gamma, values)
-
-    return _log_critical(values) - log_discharge(values, formula)
-
-
-def _log_critical(values: Values) -> Array:
-    return np.log(np.maximum(values["critical_discharge"], 1e-300))
+def overtopping_margin(formula: Callable[[Array, Attack, Values], Array], values: Values) -> Array:
+    waves, freeboard = _waves_on_slope(values), overflow_margin(values)
+    attack = waves.attack(waves.run_up(BERM_ROUNDS if waves.slope.berm or not waves.is_even else 0))
+    discharge = log_discharge(freeboard, attack.height, formula(np.maximum(freeboard, 0), attack, values))
+    return np.log(np.maximum(values["critical_discharge"], 1e-300)) - discharge
 
 
-def open_sod(exceeded: Exceeded) -> dict[str, Any]:
+def log_wall_discharge(values: Values) -> Array:
+    freeboard, height = overflow_margin(values), wave_height_at_toe(values)
+    depth = np.maximum(values["water_level"] - values["foreshore_level"], SMALLEST_WAVE)
+    relative = log_vertical_wall(np.maximum(freeboard, 0), height, wave_period(values), depth)
+    return log_discharge(freeboard, height, relative + np.log(values["m_wall"]))
+
+
+def wall_overtopping_margin(values: Values) -> Array:
+    return np.log(np.maximum(values["wall_critical_discharge"], 1e-300)) - log_wall_discharge(values)
+
+
+def grass_discharge(site: Site) -> Keys:
     """The class is fixed by the wave of one in a thousand years, so that the margin does not jump with the storm."""
-    height = exceeded("wave_height", 1e-3)
-    mean, sd = (0.100, 0.120) if height < 1 else (0.070, 0.080) if height < 2 else (0.040, 0.050)
-    return {"distribution": "lognormal", "mean": mean, "sd": sd, "correlation_length": 300}
+    height = site.exceeded("wave_height", 1e-3)
+    return lognormal(
+        *CRITICAL_DISCHARGES[site.choice("grass_quality") or "open"][int(np.clip(height, 0, 2))], correlation_length=300
+    )
 
 
-def _factor(name: str, meaning: str, mean: float, sd: float, source: str) -> VariableDefinition:
-    default = {"distribution": "normal", "mean": mean, "sd": sd, "lower": 0, "correlation_length": 300}
-    return VariableDefinition(name, "-", meaning, default, source)
+def _factor(name: str, meaning: str, mean: float, sd: float, source: str) -> Variable:
+    return Variable(name, "-", meaning, MODEL, normal(mean, sd, lower=0, correlation_length=300), source)
 
 
-LEVELS = (-450.0, 5000.0)
+CHOICES = (("grass_quality", ("open", "closed")),)
 VARIABLES = (
-    VariableDefinition("water_level", "m", "Highest still water level of the year", plausible=LEVELS),
-    VariableDefinition("wave_height", "m", "Significant wave height Hm0 in that storm", plausible=(0, 15)),
-    VariableDefinition("wave_period", "s", "Spectral wave period Tm-1,0 in that storm", plausible=(0, 25)),
-    VariableDefinition("wave_direction", "°", "Where the waves come from, clockwise from grid north"),
-    VariableDefinition("orientation", "°", "The direction that the defence faces, clockwise from grid north"),
-    VariableDefinition("crest_level", "m", "Level of the crest", plausible=LEVELS),
-    VariableDefinition("outer_slope", "-", "Cotangent of the outer slope: 4 for 1:4", plausible=(0.5, 40)),
-    VariableDefinition("foreshore_level", "m", "Level of the bed in front of the outer toe", plausible=LEVELS),
-    VariableDefinition("breaker_index", "-", "Largest Hm0 over depth", {"value": 0.5}, "TAW 2002"),
-    VariableDefinition(
-        "roughness", "-", "Roughness factor γf; 1 for grass or asphalt", {"value": 1.0}, "TAW 2002", (0.3, 1)
+    Variable("crest_level", "m", "Level of the crest", IN_SPACE, plausible=LEVELS),
+    Variable("outer_slope", "-", "Cotangent of the outer slope: 4 for 1:4", IN_SPACE, plausible=(0.5, 40)),
+    Variable("outer_upper_slope", "-", "The same above outer_break_level", IN_SPACE),
+    Variable("outer_lower_slope", "-", "The same below it", IN_SPACE),
+    Variable("outer_break_level", "m", "Level of the outer berm, or of the middle of the slope", IN_SPACE),
+    Variable("outer_berm_level", "m", "Level of the outer berm", IN_SPACE),
+    Variable("outer_berm_width", "m", "Width of the outer berm", IN_SPACE),
+    Variable(
+        "roughness", "-", "Roughness factor γf; 1 for grass or asphalt", PARAMETER, {"value": 1.0}, "TAW 2002", (0.3, 1)
     ),
-    VariableDefinition(
+    Variable("lower_roughness", "-", "The same below the berm or outer_break_level", PARAMETER, plausible=(0.3, 1)),
+    Variable(
         "critical_discharge",
         "m³/s per m",
         "Mean discharge that the inner slope withstands",
-        open_sod,
-        "WBI 2017, open sod",
+        IN_SPACE,
+        grass_discharge,
+        "WBI 2017, by grass_quality (open if not given) and wave height",
         (0, 0.6),
+    ),
+    Variable(
+        "wall_critical_discharge",
+        "m³/s per m",
+        "Mean discharge that the ground behind a wall withstands",
+        IN_SPACE,
+        plausible=(0, 0.6),
     ),
     _factor("f_b", "Model factor for breaking waves", 4.75, 0.5, "TAW 2002"),
     _factor("f_n", "Model factor for non-breaking waves", 2.6, 0.35, "TAW 2002"),
     _factor("f_s", "Model factor for shallow foreshores", 0.92, 0.24, "TAW 2002"),
+    _factor("m_z2", "Model factor of the run-up", 1.0, 0.07, "TAW 2002"),
     _factor("a_b", "Coefficient for breaking waves", 0.023, 0.003, "EurOtop 2018"),
     _factor("b_b", "Exponent's coefficient for breaking waves", 2.7, 0.20, "EurOtop 2018"),
     _factor("a_n", "Coefficient for non-breaking waves", 0.09, 0.013, "EurOtop 2018"),
     _factor("b_n", "Exponent's coefficient for non-breaking waves", 1.5, 0.15, "EurOtop 2018"),
+    Variable(
+        "m_wall",
+        "-",
+        "Model factor of the discharge over a wall",
+        MODEL,
+        lognormal(1, 0.4),
+        "EurOtop 2018, its scatter for impulsive waves",
+    ),
 )
 
-_SLOPE = ("water_level", "wave_height", "wave_period", "crest_level", "outer_slope", "roughness", "critical_discharge")
-_REFINEMENTS = (("foreshore_level", "breaker_index"), ("wave_direction", "orientation"))
+WAVES = ("water_level", "wave_height", "wave_period", "crest_level")
+WALL_WAVES = (*WAVES, "foreshore_level", "breaker_index", "m_wall")
+_PROFILE = (
+    DEPTH_LIMIT,
+    OBLIQUITY,
+    Refinement(("outer_upper_slope", "outer_lower_slope", "outer_break_level"), replaces=("outer_slope",)),
+    Refinement(("outer_berm_level", "outer_berm_width")),
+    Refinement(("lower_roughness",)),
+)
+
+
+def _on_a_slope(
+    name: str, formula: str, factors: tuple[str, ...], margin: Callable[[Values], Array], steepest: float
+) -> Mechanism:
+    valid = (
+        *(Range(slope, steepest, 8) for slope in ("outer_slope", "outer_upper_slope")),
+        Range(
+            "outer_berm_width over the wave length",
+            0,
+            0.25,
+            lambda v: v["outer_berm_width"] / deep_water_length(v["wave_period"]),
+        ),
+    )
+    needs = (*WAVES, "outer_slope", "roughness", *factors)
+    return Mechanism(name, formula, needs, margin, refinements=_PROFILE, valid=valid, length_effect=None)
+
+
 MECHANISMS = (
-    MechanismDefinition("overflow", "level", overflow_margin, ("water_level", "crest_level")),
-    MechanismDefinition(
+    Mechanism("overflow", "level", ("water_level", "crest_level"), overflow_margin, length_effect=None),
+    _on_a_slope("run_up", "taw2002", ("m_z2",), run_up_margin, 1),
+    _on_a_slope(
         "overtopping",
         "taw2002",
-        taw2002_margin,
-        (*_SLOPE, "f_b", "f_n", "f_s"),
-        _REFINEMENTS,
-        valid=(("outer_slope", 1, 8),),
+        ("critical_discharge", "f_b", "f_n", "f_s"),
+        partial(overtopping_margin, log_taw2002),
+        1,
     ),
-    MechanismDefinition(
+    _on_a_slope(
         "overtopping",
         "eurotop2018",
-        eurotop2018_margin,
-        (*_SLOPE, "a_b", "b_b", "a_n", "b_n"),
-        _REFINEMENTS,
-        valid=(("outer_slope", 2, 8),),
+        ("critical_discharge", "a_b", "b_b", "a_n", "b_n"),
+        partial(overtopping_margin, log_eurotop2018),
+        2,
     ),
+    Mechanism(
+        "wall_overtopping",
+        "eurotop2018",
+        (*WALL_WAVES, "wall_critical_discharge"),
+        wall_overtopping_margin,
+        length_effect=None,
+    ),
+)
+BRANCHES = (
+    *branches(DIKE, "overflow", "overtopping"),
+    *branches(WALL, "overflow", "wall_overtopping"),
+    *branches(SHEET_PILE, "overflow", "wall_overtopping"),
 )

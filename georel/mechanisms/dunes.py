@@ -1,0 +1,248 @@
+"""Dune erosion by DUROS+, against the least dune that must remain. Here x is positive towards the sea."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from georel.arrays import Array
+from georel.mechanisms.definitions import (
+    DUNE,
+    IN_SPACE,
+    IN_TIME,
+    MODEL,
+    SCANNED_GROUND,
+    Ground,
+    Range,
+    Site,
+    SketchedMargin,
+    Values,
+    branches,
+    normal,
+    scatter,
+)
+from georel.mechanisms.definitions import MechanismDefinition as Mechanism
+from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.probability.model import Margin
+
+STEP = 2.0  # m
+TAIL_SLOPE = 1 / 12.5
+DEEPEST_BED = -25.0  # m below the lowest ground that the scan shows
+WATERLINE = 0.25  # m above the lowest level on the sea side; flatter than this the scan may show water, not sand
+NODES = np.linspace(0, 1, 13)[1:]  # along the erosion profile, where the deposit may end
+RETREATS = (15, 40, 90, 200, 450)  # m; tried in turn, since behind a dune the balance may hold a second time
+BISECTIONS = 4
+DESIGN_STORMS = (1e-2, 1e-4, 1e-7)  # the yearly probabilities of the storms by which the weakest profiles are picked
+
+
+def fall_velocity(d50: Array) -> Array:
+    size = np.log10(d50)
+    return 10 ** -(0.476 * size**2 + 2.18 * size + 3.226)
+
+
+@dataclass(frozen=True)
+class ErosionProfile:
+    """The bed after the storm, from the new dune foot seawards."""
+
+    scale: Array
+    k: Array
+    length: Array
+
+    @classmethod
+    def of(cls, height: Array, period: Array, d50: Array) -> "ErosionProfile":
+        reach = (height / 7.6) ** 1.28 * (0.0268 / fall_velocity(d50)) ** 0.56
+        return cls(0.4714 * height / 7.6, (12 / np.clip(period, 12, 20)) ** 0.45 / reach, 250 * reach)
+
+    def depth(self, s: Array) -> Array:
+        return self.scale * (np.sqrt(self.k * s + 18) - np.sqrt(18))
+
+    def area(self, s: Array) -> Array:
+        """Between the surge level and the bed, up to s."""
+        root = np.sqrt(self.k * s + 18)
+        return self.scale * (2 / 3 * (root**3 - 18**1.5) / self.k - np.sqrt(18) * s)
+
+
+class Dune:
+    def __init__(self, x: Array, z: Array) -> None:
+        """`x` is zero on the defence line."""
+        self.x = np.arange(x[0], x[-1], STEP)
+        self.z = np.interp(self.x, x, z)
+        self._sand = np.append(0, np.cumsum((self.z[1:] + self.z[:-1]) * STEP / 2))
+        # Rising tables, from which the place where a straight face meets the ground can be read.
+        self._face = np.maximum.accumulate(self.z + self.x)
+        self._tail = np.minimum.accumulate((self.z + TAIL_SLOPE * self.x)[::-1])[::-1]
+        self._levels = np.linspace(self.z[self.x <= x[np.argmax(z)] + 300].min(), self.z.max(), 200)
+        self._volumes = np.array([self._volume_above(level) for level in self._levels])
+
+    @classmethod
+    def from_scan(cls, ground: Ground, bed_slope: float) -> "Dune":
+        """Below the waterline the bed is taken to fall on at one slope."""
+        x, z = -ground.offset[::-1], ground.level[::-1]
+        top = int(z.argmax())
+        last = top + int((z[top:] <= z[top:].min() + WATERLINE).argmax())
+        return cls(
+            np.append(x[: last + 1], x[last] - DEEPEST_BED * bed_slope), np.append(z[: last + 1], z[last] + DEEPEST_BED)
+        )
+
+    def _volume_above(self, level: float) -> float:
+        """Up to the first low ground behind the line: water that gets there is past the defence."""
+        low = self.z < level
+        behind = np.flatnonzero(low & (self.x < 0) & (np.cumsum(~low[::-1])[::-1] > 0))
+        return float(np.maximum(self.z[behind[-1] if len(behind) else 0 :] - level, 0).sum() * STEP)
+
+    def volume_above(self, level: Array) -> Array:
+        return np.interp(level, self._levels, self._volumes)
+
+    def _sand_between(self, start: Array, end: Array) -> Array:
+        return np.interp(end, self.x, self._sand) - np.interp(start, self.x, self._sand)
+
+    def _cut(self, level: Array, foot: Array) -> Array:
+        """What the new face, at 1:1, takes away landward of the foot."""
+        top = np.minimum(np.interp(level + foot, self._face, self.x), foot)
+        return self._sand_between(top, foot) - (foot - top) * (level + (foot - top) / 2)
+
+    def _shortage(self, level: Array, shore: Array, foot: Array, profile: ErosionProfile) -> Array:
+        """The sand that the new bed needs, less what erosion yields. Sand moves seawards only."""
+        s = profile.length[..., None] * NODES
+        wide = ErosionProfile(profile.scale[..., None], profile.k[..., None], s)
+        needed = level[..., None] * s - wide.area(s) - self._sand_between(foot[..., None], foot[..., None] + s)
+        passed = np.where(foot[..., None] + s >= shore[..., None], needed, -np.inf)  # no deposit ends inside the dune
+        end, end_level = foot + profile.length, level - profile.depth(profile.length)
+        run = np.maximum(np.interp(end_level + TAIL_SLOPE * end, self._tail, self.x) - end, 0)
+        tail = run * (end_level - TAIL_SLOPE * run / 2) - self._sand_between(end, end + run)
+        return np.maximum(passed.max(axis=-1), needed[..., -1] + tail) - self._cut(level, foot)
+
+    def foot(self, level: Array, profile: ErosionProfile) -> Array:
+        """Where erosion and deposit balance."""
+        level, *parts = np.broadcast_arrays(level, profile.scale, profile.k, profile.length)
+        profile, seaward_highest = ErosionProfile(*parts), np.maximum.accumulate(self.z[::-1])
+        shore = np.interp(level, seaward_highest, self.x[::-1])  # where the surge first meets the sand
+        sea = land = shore
+        short_at_sea = short_on_land = self._shortage(level, shore, shore, profile)
+        for retreat in RETREATS:
+            if not (further := short_on_land > 0).any():
+                break
+            sea, short_at_sea = np.where(further, land, sea), np.where(further, short_on_land, short_at_sea)
+            land = np.where(further, np.maximum(shore - retreat, self.x[0]), land)
+            short_on_land = self._shortage(level, shore, land, profile)
+        for _ in range(BISECTIONS):
+            middle = (sea + land) / 2
+            short = self._shortage(level, shore, middle, profile)
+            sea, short_at_sea = np.where(short > 0, middle, sea), np.where(short > 0, short, short_at_sea)
+            land, short_on_land = np.where(short > 0, land, middle), np.where(short > 0, short_on_land, short)
+        part = np.clip(short_at_sea / np.maximum(short_at_sea - short_on_land, 1e-9), 0, 1)
+        return sea + part * (land - sea)
+
+    def eroded(self, level: Array, profile: ErosionProfile) -> Array:
+        """Above the surge level, in m³ per m."""
+        foot = self.foot(level, profile)
+        level = np.broadcast_to(level, foot.shape)
+        ahead = self.x[
+            (self.x >= foot.min() - STEP) & (self.x <= self.x[self.z >= min(level.min(), self.z.max())][-1] + STEP)
+        ]
+        above = np.maximum(np.interp(ahead, self.x, self.z) - level[..., None], 0)
+        return self._cut(level, foot) + STEP * (above * np.clip((ahead - foot[..., None]) / STEP + 0.5, 0, 1)).sum(
+            axis=-1
+        )
+
+    def after_storm(self, level: float, profile: ErosionProfile) -> Array:
+        """The levels at `x`, for drawing."""
+        foot = float(self.foot(np.array(level), profile))
+        s = self.x - foot
+        bed = level - profile.depth(np.clip(s, 0, profile.length)) - TAIL_SLOPE * np.maximum(s - profile.length, 0)
+        deposit = np.flatnonzero((s > 0) & (bed > self.z))
+        untouched = self.x > self.x[deposit[-1]] if len(deposit) else s > 0
+        return np.where(s < 0, np.minimum(self.z, level - s), np.where(untouched, self.z, bed))
+
+
+def boundary_volume(height: Array, period: Array) -> Array:
+    """Of the least dune: a crest 3 m wide, with slopes of 1:1 and 1:2."""
+    rise = np.maximum(2.5, 0.12 * period * np.sqrt(height))
+    return 1.5 * rise**2 + 3 * rise
+
+
+def storm_of(values: Values) -> ErosionProfile:
+    return ErosionProfile.of(np.maximum(values["offshore_wave_height"], 0.1), values["peak_period"], values["d50"])
+
+
+def dune_margin(dunes: list[Dune], values: Values) -> Array:
+    level, profile = values["water_level"], storm_of(values)
+    left = [dune.volume_above(level) - values["m_dune"] * dune.eroded(level, profile) for dune in dunes]
+    return np.min(left, axis=0) - boundary_volume(
+        np.maximum(values["offshore_wave_height"], 0.1), values["peak_period"]
+    )
+
+
+def design_storm(site: Site, probability: float) -> Values:
+    values = {name: site.exceeded(name, 0.5) for name in ("d50", "m_dune", "peak_period")}
+    values |= {
+        "water_level": site.exceeded("water_level", probability),
+        "offshore_wave_height": site.exceeded("offshore_wave_height", probability**0.5),
+    }
+    return {name: np.array(value) for name, value in values.items()}
+
+
+def weakest_dunes(site: Site) -> list[Dune]:
+    """One storm meets the whole stretch, so only the profiles that are weakest in some storm can decide."""
+    dunes = [Dune.from_scan(ground, site.exceeded("bed_slope", 0.5)) for ground in site.scanned_ground()]
+    storms = [design_storm(site, probability) for probability in DESIGN_STORMS]
+    values = {name: np.array([storm[name] for storm in storms]) for name in storms[0]}
+    weakest = np.argmin([dune_margin([dune], values) for dune in dunes], axis=0)
+    return [dunes[index] for index in dict.fromkeys(weakest[[1, 0, 2]].tolist())]
+
+
+def erosion_margin(site: Site) -> Margin:
+    dunes, storm = weakest_dunes(site), design_storm(site, DESIGN_STORMS[1])
+    dune, level = dunes[0], float(storm["water_level"])
+    foot = dune.foot(storm["water_level"], storm_of(storm))
+    shown = (dune.x > foot - 150) & (dune.x < foot + 300)
+    ground, eroded = (
+        np.column_stack([-dune.x, z])[shown][::-1] for z in (dune.z, dune.after_storm(level, storm_of(storm)))
+    )
+    caption = f"weakest profile after a surge of {level:.1f} m"
+    return SketchedMargin(_STORM, partial(dune_margin, dunes), caption, ground, eroded)
+
+
+_STORM = ("water_level", "offshore_wave_height", "peak_period", "d50", "m_dune")
+VARIABLES = (
+    Variable("offshore_wave_height", "m", "Significant wave height at about 20 m depth", IN_TIME, plausible=(0.5, 20)),
+    Variable("peak_period", "s", "Peak wave period there", IN_TIME, plausible=(3, 30)),
+    Variable(
+        "d50",
+        "m",
+        "Median grain size of the dune sand",
+        IN_SPACE,
+        None,
+        "literature, unchecked",
+        (5e-5, 2e-3),
+        scatter(0.1),
+    ),
+    Variable(
+        "bed_slope",
+        "-",
+        "Cotangent of the bed below the scan's waterline",
+        IN_SPACE,
+        {"value": 50.0},
+        "an assumption; steeper gives more erosion",
+        (3, 1000),
+    ),
+    Variable(
+        "m_dune",
+        "-",
+        "Model factor of the eroded volume, the storm's duration included",
+        MODEL,
+        normal(1, 0.18, lower=0),
+        "literature, unchecked",
+    ),
+)
+MECHANISMS = (
+    Mechanism(
+        "dune_erosion",
+        "duros_plus",
+        (*_STORM, "bed_slope", SCANNED_GROUND),
+        build=erosion_margin,
+        valid=(Range("peak_period", 12, 20),),
+        length_effect=None,
+    ),
+)
+BRANCHES = branches(DUNE, "dune_erosion")

@@ -1,0 +1,157 @@
+"""An anchored sheet pile in one cohesionless soil, by free earth support. Low outer water governs.
+
+Every pressure is a sum of ramps that start at some depth, so forces and moments have closed forms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from georel.arrays import Array
+from georel.mechanisms.definitions import (
+    IN_SPACE,
+    LEVELS,
+    MODEL,
+    SHEET_PILE,
+    WATER_WEIGHT,
+    Branch,
+    Refinement,
+    Values,
+    branches,
+    lognormal,
+)
+from georel.mechanisms.definitions import MechanismDefinition as Mechanism
+from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.mechanisms.walls import active_coefficient
+
+SPAN_POINTS = 16  # at which the bending moment is tried
+
+
+@dataclass(frozen=True)
+class Pressure:
+    """uniform + Σ slope·max(y − start, 0), at the depth y below the top."""
+
+    ramps: tuple[tuple[Array, Array | float], ...]
+    uniform: Array | float = 0.0
+
+    def force(self, y: Array) -> Array:
+        return self.uniform * y + sum(slope * np.maximum(y - start, 0) ** 2 / 2 for slope, start in self.ramps)
+
+    def moment(self, y: Array) -> Array:
+        """Of what lies above y, about y."""
+        return self.uniform * y**2 / 2 + sum(slope * np.maximum(y - start, 0) ** 3 / 6 for slope, start in self.ramps)
+
+
+class Pile:
+    def __init__(self, values: Values) -> None:
+        top, weight = values["retained_level"], values["ground_weight"]
+        self.length, self.anchor = top - values["pile_toe_level"], top - values["anchor_level"]
+        inner, outer, bed = (
+            np.maximum(top - values[name], 0) for name in ("groundwater_level", "low_water_level", "foreshore_level")
+        )
+        self.k = k = active_coefficient(values["ground_friction_angle"])
+        water = np.full((), WATER_WEIGHT)
+        self.active = Pressure(
+            ((k * weight, 0.0), ((1 - k) * water, inner), (-water, np.minimum(outer, bed))),
+            k * values.get("surcharge", 0),
+        )
+        self.passive = Pressure((((weight - water) / k, bed),))
+
+    def about_anchor(self, pressure: Pressure) -> Array:
+        return pressure.force(self.length) * (self.length - self.anchor) - pressure.moment(self.length)
+
+    def support(self) -> tuple[Array, Array]:
+        """The mobilised share of the passive pressure, and the horizontal anchor force."""
+        share = np.clip(self.about_anchor(self.active) / np.maximum(self.about_anchor(self.passive), 1e-9), 0, 1)
+        return share, self.active.force(self.length) - share * self.passive.force(self.length)
+
+    def largest_moment(self) -> Array:
+        (share, pull), largest = self.support(), np.zeros(())
+        for part in np.arange(SPAN_POINTS) / SPAN_POINTS:
+            below = part * (self.length - self.anchor)
+            moment = (
+                pull * below
+                - self.active.moment(self.anchor + below)
+                + share * self.passive.moment(self.anchor + below)
+            )
+            largest = np.maximum(largest, np.abs(moment))
+        return largest
+
+
+def toe_kick_margin(values: Values) -> Array:
+    pile = Pile(values)
+    return pile.about_anchor(pile.passive) - values["m_load"] * pile.about_anchor(pile.active)
+
+
+def anchor_breaking_margin(values: Values) -> Array:
+    pull = Pile(values).support()[1] * values["anchor_spacing"] / np.cos(np.radians(values.get("anchor_angle", 0)))
+    return values["m_steel"] * 1000 * values["steel_strength"] * values["anchor_area"] - values["m_load"] * pull
+
+
+def anchor_slipping_margin(values: Values) -> Array:
+    """A continuous anchor wall from the surface down, clear of the active wedge. It weighs less below the groundwater."""
+    pile, depth = Pile(values), values["anchor_wall_depth"]
+    wet = np.clip(depth - (values["retained_level"] - values["groundwater_level"]), 0, depth)
+    holding = (1 / pile.k - pile.k) * (values["ground_weight"] * depth**2 - WATER_WEIGHT * wet**2) / 2
+    return holding - values["m_load"] * pile.support()[1]
+
+
+def pile_bending_margin(values: Values) -> Array:
+    return (
+        values["m_steel"] * 1000 * values["steel_strength"] * values["section_modulus"]
+        - values["m_load"] * Pile(values).largest_moment()
+    )
+
+
+def rotation_margin(values: Values) -> Array:
+    """About the toe, once the anchor is gone."""
+    pile = Pile(values)
+    return pile.passive.moment(pile.length) - values["m_load"] * pile.active.moment(pile.length)
+
+
+VARIABLES = (
+    Variable("retained_level", "m", "Ground level behind a sheet pile", IN_SPACE, plausible=LEVELS),
+    Variable("pile_toe_level", "m", "Level of its toe", IN_SPACE, plausible=LEVELS),
+    Variable("section_modulus", "m³/m", "Its elastic section modulus", IN_SPACE, plausible=(2e-5, 0.05)),
+    Variable(
+        "surcharge", "kPa", "Load on the ground behind it; not counted if not given", IN_SPACE, plausible=(0, 300)
+    ),
+    Variable("anchor_level", "m", "Level at which the anchors hold it", IN_SPACE, plausible=LEVELS),
+    Variable("anchor_area", "m²", "Cross-section of one rod", IN_SPACE, plausible=(2e-5, 0.05)),
+    Variable("anchor_spacing", "m", "Distance between the rods", IN_SPACE, plausible=(0.3, 10)),
+    Variable("anchor_angle", "°", "Their inclination; level if not given", IN_SPACE),
+    Variable("anchor_wall_depth", "m", "Depth to which the anchor wall reaches", IN_SPACE, plausible=(0.3, 15)),
+    Variable("m_steel", "-", "Model factor of steel", MODEL, lognormal(1, 0.05), "JCSS; unchecked"),
+)
+
+_LEVELS = (
+    "retained_level",
+    "pile_toe_level",
+    "anchor_level",
+    "groundwater_level",
+    "low_water_level",
+    "foreshore_level",
+)
+_PILE, _STEEL = (*_LEVELS, "ground_weight", "ground_friction_angle", "m_load"), ("steel_strength", "m_steel")
+_LOADED = (Refinement(("surcharge",)),)
+MECHANISMS = (
+    Mechanism("toe_kick", "free_earth", _PILE, toe_kick_margin, refinements=_LOADED),
+    Mechanism(
+        "anchor_breaking",
+        "free_earth",
+        (*_PILE, *_STEEL, "anchor_area", "anchor_spacing"),
+        anchor_breaking_margin,
+        refinements=(*_LOADED, Refinement(("anchor_angle",))),
+    ),
+    Mechanism(
+        "anchor_slipping", "free_earth", (*_PILE, "anchor_wall_depth"), anchor_slipping_margin, refinements=_LOADED
+    ),
+    Mechanism(
+        "pile_bending", "free_earth", (*_PILE, *_STEEL, "section_modulus"), pile_bending_margin, refinements=_LOADED
+    ),
+    Mechanism("rotation", "free_earth", _PILE, rotation_margin, refinements=_LOADED),
+)
+BRANCHES = (
+    *branches(SHEET_PILE, "pile_bending", "toe_kick"),
+    *(Branch(SHEET_PILE, anchor, ("rotation",)) for anchor in ("anchor_breaking", "anchor_slipping")),
+)

@@ -1,0 +1,253 @@
+"""Stability of the inner and the outer slope, with a phreatic line that follows the water.
+
+A search for every sample would be far too slow. So the critical circles are found once, for several water levels
+and with each layer weak in turn, and sampling takes the worst of those from tables of their moments.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from georel.arrays import Array
+from georel.mechanisms import bishop
+from georel.mechanisms.bishop import Polyline, Slices, SoilBody
+from georel.mechanisms.definitions import (
+    DIKE,
+    IN_SPACE,
+    MODEL,
+    SOIL_LAYERS,
+    Ground,
+    Site,
+    SketchedMargin,
+    Values,
+    branches,
+    lognormal,
+    scatter,
+)
+from georel.mechanisms.definitions import MechanismDefinition as Mechanism
+from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.probability.model import Margin
+
+# After Calle: this share of a soil's variance changes over so short a height that it averages out along a slip surface.
+LOCAL_SHARE, VERTICAL_LENGTH = 0.75, 0.25
+BEYOND = 80.0  # m of level ground assumed past the ends of a cross-section
+WATER_LEVELS = 17
+MOST_CIRCLES = 8
+WORTH_A_CIRCLE = 0.003  # the fall in F for which another circle is kept
+MOBILISED = np.array([0.55, 0.9, 1.3])  # tan φ / F as multiples of the median tan φ: the nodes of a parabola
+
+
+def phreatic_line(ground: Ground, core: str, level: float, polder: float) -> Polyline:
+    """During a long high water, on the ground's own offsets and a few more."""
+    offset, z, at = ground.offset, ground.level, ground.points
+    outer = (offset >= at["outer_toe"]) & (offset <= at["inner_crest"])
+    meets = float(np.interp(level, np.maximum.accumulate(z[outer]), offset[outer]))
+    toe = float(np.interp(at["inner_toe"], offset, z))
+    head = max(level - toe, 0)
+    inside = {
+        "clay": [(meets + 1, level - 1), (max(at["inner_crest"], meets + 1.1), level - 1.5), (at["inner_toe"], toe)],
+        "sand_on_clay": [(meets + 0.01, level - head / 2), (at["inner_toe"], toe + head / 4)],
+        "sand": [(at["inner_toe"], toe + head / 4)],
+    }[core]
+    points = np.array([(meets, level), *inside, (at["inner_toe"] + 10, polder)])
+    x = np.union1d(offset, points[:, 0])
+    line = np.interp(x, np.maximum.accumulate(points[:, 0]), points[:, 1])
+    within = np.maximum(np.minimum(line, np.interp(x, offset, z)), polder)
+    return np.column_stack([x, np.where(x <= meets, level, within)])
+
+
+class SlopeProblem:
+    """One side of a dike, turned so that it slides towards +x."""
+
+    def __init__(self, site: Site, side: str, core: str) -> None:
+        found, layers = site.steep_ground(side), site.soil()
+        offset = np.concatenate([[found.offset[0] - BEYOND], found.offset, [found.offset[-1] + BEYOND]])
+        self.ground, self.core = Ground(offset, np.pad(found.level, 1, "edge"), found.points), core
+        self.phreatic = cache(self._phreatic)
+        self.sign = 1 if side == "inner" else -1
+        self.top, self.toe = (self.sign * found.points[f"{side}_{point}"] for point in ("crest", "toe"))
+        self.polder = site.exceeded("polder_level", 0.5)
+        self.low_water = site.exceeded("low_water_level", 0.5) if side == "outer" else None
+        surface = self._turned(np.column_stack([offset, self.ground.level]))
+        tops = [surface, *(np.column_stack([surface[[0, -1], 0], [layer.bottom] * 2]) for layer in layers[:-1])]
+        weights = np.array([(layer.weight, layer.saturated_weight) for layer in layers]).T
+        self.body = SoilBody(surface, tops, weights[0], weights[1], layers[-1].bottom)
+        self.names = [f"{layer.name}_{strength}" for strength in ("cohesion", "friction_angle") for layer in layers]
+        median, above = (
+            self.strengths({name: site.exceeded(name, p) for name in self.names}) for p in (0.5, float(ndtr(-1)))
+        )
+        self.median = np.maximum(median, 1e-9)
+        self.log_sd = np.log(np.maximum(above, 1e-9) / self.median)
+
+    def _turned(self, line: Polyline) -> Polyline:
+        return line[:: self.sign] * [self.sign, 1]
+
+    def strengths(self, values: Mapping[str, Array | float]) -> list[Array]:
+        """The cohesions, then the tangents of the friction angles."""
+        return [
+            np.maximum(values[name], 0)
+            if name.endswith("cohesion")
+            else np.tan(np.radians(np.clip(values[name], 0, 60)))
+            for name in self.names
+        ]
+
+    def _phreatic(self, level: float) -> Polyline:
+        line = phreatic_line(self.ground, self.core, level, self.polder)
+        if self.low_water is not None:  # the water outside has fallen, and that in the dike has not
+            surface = np.interp(line[:, 0], self.ground.offset, self.ground.level)
+            outside = line[:, 0] < self.ground.points["outer_crest"]
+            line[:, 1] = np.where(outside, np.minimum(line[:, 1], np.maximum(surface, self.low_water)), line[:, 1])
+        return self._turned(line)
+
+    def kept_share(self, slices: Slices) -> Array:
+        """Of each strength's scatter, on each circle, after averaging over the height that it runs through a layer."""
+        height = (slices.share * slices.width * np.abs(slices.sin) / slices.cos).sum(axis=2) / 2
+        local = np.minimum(np.sqrt(np.pi) * VERTICAL_LENGTH / np.maximum(height, 1e-9), 1)
+        return np.tile(np.sqrt(1 - LOCAL_SHARE + LOCAL_SHARE * local), (2, 1))
+
+    def averaged(self, index: int, value: Array, kept: Array | float) -> Array:
+        """With less scatter and the same mean; exactly so for a lognormal."""
+        median = self.median[index]
+        return median * np.exp((1 - kept**2) * self.log_sd[index] ** 2 / 2) * (value / median) ** kept
+
+    def safety(self, slices: Slices, level: float, strengths: list[Array] | Array) -> Array:
+        """F by Bishop's method in full."""
+        own = np.array([self.averaged(n, strengths[n], kept) for n, kept in enumerate(self.kept_share(slices))])
+        return slices.safety(slices.loads(self.phreatic(level)), own, rounds=4)
+
+    def worst_circle(
+        self, level: float, strengths: list[Array] | Array, starts: int = bishop.STARTS
+    ) -> tuple[Array, float]:
+        safety = partial(self.safety, level=level, strengths=strengths)
+        return bishop.critical_circle(self.body, safety, self.top, self.toe, starts)
+
+
+def _governing_circles(problem: SlopeProblem, levels: list[float]) -> Array:
+    layers = len(problem.names) // 2
+    weak = [np.full(layers, -1.5), *(-0.5 - 3 * np.eye(layers))] if layers > 1 else [np.full(1, -2.5)]
+    cases = [(level, problem.median * np.exp(np.tile(score, 2) * problem.log_sd)) for level in levels for score in weak]
+    circles = np.array([problem.worst_circle(*case, starts=2)[0] for case in cases])
+    factor = np.array([problem.safety(Slices(problem.body, circles), *case) for case in cases])
+    best, chosen = np.nan_to_num(factor.min(axis=1), posinf=99), [int(np.minimum(factor, 99).sum(axis=0).argmin())]
+    while (
+        len(chosen) < MOST_CIRCLES
+        and (excess := np.minimum(factor[:, chosen].min(axis=1), 99) / best - 1).max() > WORTH_A_CIRCLE
+    ):
+        chosen.append(int(factor[excess.argmax()].argmin()))
+    return circles[chosen]
+
+
+@dataclass(frozen=True, eq=False)
+class _Tables:
+    """Resistance per unit of strength as a parabola in tan φ / q, over the driving moment, at each water level."""
+
+    problem: SlopeProblem
+    levels: Array
+    cohesive: Array  # (circles, layers, 3)
+    frictional: Array  # (circles, layers, 3, levels)
+    driving: Array  # (circles, levels)
+    kept: Array
+
+    def __call__(self, values: Values) -> Array:
+        """M_R/(q·M_S) − 1, which has the sign of F − q and needs no iteration."""
+        problem, q, layers = self.problem, values["m_stability"], self.cohesive.shape[1]
+        strengths, level = problem.strengths(values), values["water_level"]
+        worst = np.zeros(())
+        for circle in range(len(self.driving)):
+            resisting = np.full((), 1e-9)
+            for layer in np.flatnonzero(self.cohesive[circle].any(axis=1)).tolist():
+                cohesion, tan_phi = (
+                    problem.averaged(i, strengths[i], self.kept[i, circle]) for i in (layer, layers + layer)
+                )
+                t = np.clip(tan_phi / (q * problem.median[layers + layer]), 0.2, 1.8)
+                a, b = (
+                    self.cohesive[circle, layer],
+                    [np.interp(level, self.levels, each) for each in self.frictional[circle, layer]],
+                )
+                resisting = (
+                    resisting + cohesion * (a[0] + t * (a[1] + t * a[2])) + tan_phi * (b[0] + t * (b[1] + t * b[2]))
+                )
+            worst = np.maximum(worst, np.interp(level, self.levels, self.driving[circle]) / resisting)
+        return 1 / np.maximum(q * worst, 0.01) - 1
+
+
+def stability_margin(side: str, core: str, site: Site) -> Margin:
+    problem = SlopeProblem(site, side, core)
+    crest = float(np.interp(problem.sign * problem.top, problem.ground.offset, problem.ground.level))
+    storms = sorted({min(site.exceeded("water_level", p), crest) for p in (0.3, 1e-4)})
+    slices = Slices(problem.body, _governing_circles(problem, storms))
+    levels = np.linspace(min(site.exceeded("water_level", 0.999), crest - 1), crest, WATER_LEVELS)
+    effective, driving = (
+        np.stack(each, axis=-1)
+        for each in zip(*(slices.loads(problem.phreatic(level)) for level in levels), strict=True)
+    )
+    tan_phi = np.split(problem.median, 2)[1]
+    nodes = np.stack([slices.over_m_alpha(multiple * tan_phi[:, None]) for multiple in MOBILISED])
+    parabola = np.einsum("pn,nlcs->clps", np.linalg.inv(np.vander(MOBILISED, increasing=True)), nodes)
+    tables = _Tables(
+        problem,
+        levels,
+        np.einsum("clps,cs->clp", parabola, slices.width),
+        np.einsum("clps,csh->clph", parabola, effective),
+        driving * slices.valid[:, None],
+        problem.kept_share(slices),
+    )
+    worst = problem.safety(slices, storms[-1], problem.median).argmin()
+    arc = np.column_stack([problem.sign * slices.x[worst], slices.foot[worst]])[:: problem.sign]
+    x = np.union1d(problem.ground.offset, arc[[0, -1], 0] + [-15, 15])
+    x = x[(x >= arc[0, 0] - 15) & (x <= arc[-1, 0] + 15)]
+    ground = np.column_stack([x, np.interp(x, problem.ground.offset, problem.ground.level)])
+    return SketchedMargin(("water_level", "m_stability", *problem.names), tables, "critical slip circle", ground, arc)
+
+
+_CORES = ("clay", "sand_on_clay", "sand")
+CHOICES = (("core", _CORES),)
+VARIABLES = (
+    Variable("crest_width", "m", "Width of the crest", IN_SPACE),
+    Variable("inner_slope", "-", "Cotangent of the inner slope", IN_SPACE, plausible=(0.5, 40)),
+    Variable(
+        "<layer>_cohesion",
+        "kPa",
+        "Effective cohesion of a soil layer, at a point",
+        IN_SPACE,
+        None,
+        "Rajabalinejad et al. 2010",
+        (0, 200),
+        scatter(0.27, 50),
+    ),
+    Variable(
+        "<layer>_friction_angle",
+        "°",
+        "Effective friction angle of a soil layer, at a point",
+        IN_SPACE,
+        None,
+        "literature, unchecked",
+        (5, 50),
+        scatter(0.12, 50),
+    ),
+    Variable(
+        "m_stability",
+        "-",
+        "The factor of safety at which a slope fails",
+        MODEL,
+        lognormal(1, 0.065),
+        "literature, unchecked",
+    ),
+)
+_SHAPE = ("crest_level", "crest_width", "outer_slope", "inner_slope")
+MECHANISMS = tuple(
+    Mechanism(
+        f"{side}_stability",
+        core,
+        ("water_level", "polder_level", *(["low_water_level"] * (side == "outer")), *_SHAPE, SOIL_LAYERS),
+        build=partial(stability_margin, side, core),
+        chosen_by="core",
+        length_effect=(0.033, 50.0),
+    )
+    for side in ("inner", "outer")
+    for core in _CORES
+)
+BRANCHES = branches(DIKE, "inner_stability", "outer_stability")

@@ -1,0 +1,73 @@
+"""The storm, and the waves that reach the defence."""
+
+import numpy as np
+
+from georel.arrays import Array
+from georel.mechanisms.definitions import GRAVITY, IN_SPACE, IN_TIME, LEVELS, PARAMETER, Refinement, Values, lognormal
+from georel.mechanisms.definitions import VariableDefinition as Variable
+
+SMALLEST_WAVE = 0.01  # m; keeps the margins smooth where the foreshore is dry
+SHORTEST_PERIOD = 0.1  # s
+PEAK_OVER_SPECTRAL = 1.1  # Tp over Tm-1,0
+
+DEPTH_LIMIT = Refinement(("foreshore_level", "breaker_index"))
+OBLIQUITY = Refinement(("wave_direction", "orientation"))
+
+
+def breaker_parameter(height: Array, period: Array, tan_slope: Array) -> Array:
+    return tan_slope * period * np.sqrt(GRAVITY / (2 * np.pi) / height)
+
+
+def deep_water_length(period: Array) -> Array:
+    return GRAVITY * period**2 / (2 * np.pi)
+
+
+def wave_height_at_toe(values: Values) -> Array:
+    height = values["wave_height"]
+    if "breaker_index" in values and "foreshore_level" in values:
+        height = np.minimum(height, values["breaker_index"] * (values["water_level"] - values["foreshore_level"]))
+    return np.maximum(height, SMALLEST_WAVE)
+
+
+def wave_period(values: Values) -> Array:
+    return np.maximum(values["wave_period"], SHORTEST_PERIOD)
+
+
+def wave_angle(values: Values) -> Array:
+    """In degrees from the defence's normal, 0 to 180. Without a direction the waves come head on."""
+    if "wave_direction" not in values:
+        return np.zeros(())
+    return np.abs((values["wave_direction"] - values["orientation"] + 180) % 360 - 180)
+
+
+def bretschneider(wind: Array, fetch: Array, depth: Array) -> tuple[Array, Array]:
+    """Hs and Tp of fetch-limited waves."""
+    calm = (wind <= 0) | (fetch <= 0) | (depth <= 0)
+    wind, fetch, depth = (np.where(calm, 1.0, each) for each in (wind, fetch, depth))
+    length = wind**2 / GRAVITY
+    a, b = np.tanh(0.530 * (depth / length) ** 0.75), np.tanh(0.833 * (depth / length) ** 0.375)
+    height = 0.283 * a * np.tanh(0.0125 * (fetch / length) ** 0.42 / a) * length
+    period = 1.08 * 2.4 * np.pi * b * np.tanh(0.077 * (fetch / length) ** 0.25 / b) * wind / GRAVITY
+    return height * ~calm, period * ~calm
+
+
+VARIABLES = (
+    Variable("water_level", "m", "Highest still water level of the year", IN_TIME, plausible=LEVELS),
+    Variable("low_water_level", "m", "Outer water level at the low tide after a storm", IN_TIME, plausible=LEVELS),
+    Variable("polder_level", "m", "Water level behind the defence", IN_TIME, plausible=LEVELS),
+    Variable("wave_height", "m", "Significant wave height Hm0 in the storm", IN_TIME, plausible=(0, 15)),
+    Variable("wave_period", "s", "Spectral wave period Tm-1,0 in the storm", IN_TIME, plausible=(0, 25)),
+    Variable("wave_direction", "°", "Where the waves come from, clockwise from grid north", IN_TIME),
+    Variable(
+        "storm_duration",
+        "h",
+        "Duration of the storm's peak",
+        IN_TIME,
+        lognormal(6, 1.5, yearly=True),
+        "Riskeer",
+        (0.2, 200),
+    ),
+    Variable("breaker_index", "-", "Largest Hm0 over depth", PARAMETER, {"value": 0.5}, "TAW 2002"),
+    Variable("orientation", "°", "The direction that the defence faces, clockwise from grid north", IN_SPACE),
+    Variable("foreshore_level", "m", "Level of the bed in front of the defence", IN_SPACE, plausible=LEVELS),
+)
