@@ -11,6 +11,7 @@ from georel.assessment.study import Progress, prepare, silent
 from georel.inputs.project import open_project, read_settings
 from georel.inputs.project_file import find_project_file
 from georel.outputs.folder import check_folder, last_records, publish
+from georel.profiles.cross_sections import offset_grid
 from georel.profiles.stations import read_stations
 
 AnyPath = str | PathLike[str]
@@ -38,10 +39,12 @@ def check(path: AnyPath) -> list[str]:
 
 
 def read_profiles(path: AnyPath) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    """The `stations` and `profile_points` layers alone. They need only a line and a survey."""
+    """The `stations` and `profile_points` layers alone. They need only a line and a survey, and read all as dike."""
     project = open_project(*read_settings(Path(path)))
-    stations = layers.all_stations(read_stations(project) if project.surveys else None)
-    return layers.stations_layer(project, stations).drop(columns="section_id"), layers.points_layer(project, stations)
+    read = read_stations(project) if project.surveys else None
+    stations, offsets = layers.all_stations(read), offset_grid(project.settings.stations)
+    points = layers.points_layer(project, stations, offsets)
+    return layers.stations_layer(project, stations).drop(columns="section_id"), points
 
 
 def cut_sections(path: AnyPath) -> gpd.GeoDataFrame:

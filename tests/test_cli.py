@@ -33,7 +33,10 @@ def test_the_demo_gives_every_promised_result(demo):
     assert pd.read_csv(results / "sections.csv")["pf"].tolist() == pytest.approx(
         sections["pf"].tolist(), abs=0, rel=1e-8
     )
-    assert sections["share"].sum() == pytest.approx(1)
+    structures = gpd.read_file(results / "results.gpkg", layer="structures")
+    assert sections["share"].sum() + structures["share"].sum() == pytest.approx(1)
+    assert {*sections["defence_type"], *structures["defence_type"]} == {"dike", "dune", "wall", "sluice"}
+    assert len({*sections["governing"], *structures["governing"]}) >= 4
     assert sections.length.tolist() == pytest.approx((sections["to_m"] - sections["from_m"]).tolist())
 
 

@@ -21,11 +21,13 @@ def fragility_table(study: Study, reliability: Reliability | None, progress: Pro
     analysis, rows = study.project.settings.analysis, []
     load = analysis.fragility_variable
     if reliability and analysis.fragility and load in study.plan.variables:
-        advance, names = progress("Drawing the fragility curves"), [WHOLE_TREE, *study.plan.mechanisms]
-        assessed = list(zip((each for each in study.sections if each.reaches), reliability.sections, strict=True))
+        advance, names = progress("Drawing the fragility curves"), [WHOLE_TREE, *study.mechanisms]
+        assessed = list(zip((each for each in study.elements if each.reaches), reliability.sections, strict=True))
         curves: dict[tuple[int, str], Fragility | None] = {}
         for name in names:
-            cases = [(each, own, reaches) for each, own in assessed if (reaches := _reaches_for(name, each.reaches))]
+            cases = [
+                (each, own, reaches) for each, own in assessed if (reaches := _reaches_for(name, each.reaches, load))
+            ]
             wanted = [
                 (each.section.id, reaches)
                 for each, own, reaches in cases
@@ -47,8 +49,14 @@ def fragility_table(study: Study, reliability: Reliability | None, progress: Pro
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
 
-def _reaches_for(name: str, reaches: list[Reach]) -> list[Reach]:
-    return reaches if name == WHOLE_TREE else [reach.alone(name) for reach in reaches if name in reach.tree.mechanisms]
+def _reaches_for(name: str, reaches: list[Reach], load: str) -> list[Reach]:
+    if name != WHOLE_TREE and not any(
+        name in each.tree.mechanisms and load in each.margins[name].variables for each in reaches
+    ):
+        return []
+    return (
+        reaches if name == WHOLE_TREE else [reach.alone((name,)) for reach in reaches if name in reach.tree.mechanisms]
+    )
 
 
 def _points(curve: Fragility, reaches: list[Reach], load: str) -> list[tuple[float, float]]:

@@ -15,7 +15,6 @@ from georel.assessment.reaches import Prepared
 from georel.assessment.study import Study
 from georel.inputs.project import Project
 from georel.probability.system import SectionReliability
-from georel.profiles.cross_sections import offset_grid
 from georel.profiles.outline import characteristic_points, outline
 from georel.profiles.reading import FIGURES
 from georel.profiles.stations import Stations
@@ -27,7 +26,8 @@ from georel.sections.sectioning import Section
 ASSESSED, PARTLY_ASSESSED = "assessed", "partly assessed"
 TEXT, WHOLE, REAL = "str", "int64", "float64"
 SPREAD_SHOWN = ("crest_width", "outer_slope", "inner_slope", "seepage_length")
-STATION_FIGURES = [*FIGURES, "crest_error", "orientation", "cell_size", "settlement_rate"]
+SHOWN_FIGURES = [name for name in FIGURES if name != "outer_break_level"]
+STATION_FIGURES = [*SHOWN_FIGURES, "crest_error", "orientation", "cell_size", "settlement_rate"]
 MEASURED = dict.fromkeys(["chainage_m", *STATION_FIGURES], REAL)
 
 
@@ -45,36 +45,49 @@ DIVISION_COLUMNS = {
     **dict.fromkeys(["from_m", "to_m", "length_m", "assessed_length_m"], REAL),
     **dict.fromkeys(["defence_type", "break_reason"], TEXT),
 }
+STRUCTURE_COLUMNS = {"section_id": WHOLE, "line_id": TEXT, "name": TEXT, "chainage_m": REAL, "defence_type": TEXT}
 GEOMETRY_COLUMNS = {
-    **dict.fromkeys(["crest_min", *FIGURES, "orientation", "settlement_rate"], REAL),
+    **dict.fromkeys(["crest_min", *SHOWN_FIGURES, "orientation", "settlement_rate"], REAL),
     **dict.fromkeys([f"{name}_{part}" for name in SPREAD_SHOWN for part in ("sd", "correlation_m")], REAL),
     "spread_fallback": TEXT,
 }
 
 
-def division_layer(
-    study: Study, columns: dict[str, str] | None = None, more: Iterable[dict[str, Any]] = ()
-) -> gpd.GeoDataFrame:
-    """The sections with their geometry, and any further columns between the two."""
-    rows = [_identity(each) | _geometry(each) for each in study.sections]
-    for row, extra in zip(rows, more, strict=False):
-        row.update(extra)
-    shapes = (each.line.part(each.start, each.end) for each in study.division.sections)
-    return _layer(study.project, rows, DIVISION_COLUMNS | (columns or {}) | GEOMETRY_COLUMNS, shapes)
+def _shape(section: Section) -> shapely.Geometry:
+    if section.structure:
+        return shapely.Point(section.line.points(np.array(section.start)))
+    return section.line.part(section.start, section.end)
 
 
-def sections_layer(study: Study, figures: list[SectionReliability | None]) -> gpd.GeoDataFrame:
-    mechanisms = sorted({*study.plan.mechanisms, *(name for kind in study.plan.left_out.values() for name in kind)})
+def division_layer(study: Study) -> gpd.GeoDataFrame:
+    """The sections with their geometry alone."""
+    own = [each for each in study.elements if not each.section.structure]
+    rows = [_identity(each) | _geometry(each) for each in own]
+    return _layer(study.project, rows, DIVISION_COLUMNS | GEOMETRY_COLUMNS, (_shape(each.section) for each in own))
+
+
+def element_layers(study: Study, figures: list[SectionReliability | None]) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The sections, and the structures."""
     columns = {
         "status": TEXT,
         **dict.fromkeys(["pf", "pf_cov", "beta"], REAL),
         **dict.fromkeys(["class", "governing"], TEXT),
-        **dict.fromkeys(["share", *(f"pf_{name}" for name in mechanisms)], REAL),
-        **dict.fromkeys(["influences", "remarks"], TEXT),
+        **dict.fromkeys(["share", *(f"pf_{name}" for name in sorted({*study.mechanisms, *study.left_out}))], REAL),
+        **dict.fromkeys(["influences", "not_assessed", "remarks"], TEXT),
     }
-    return division_layer(
-        study, columns, (_verdict(study, *pair) for pair in zip(study.sections, figures, strict=True))
-    )
+    layers = []
+    for is_structure, own_columns in (
+        (False, DIVISION_COLUMNS | columns | GEOMETRY_COLUMNS),
+        (True, STRUCTURE_COLUMNS | columns),
+    ):
+        pairs = [
+            pair
+            for pair in zip(study.elements, figures, strict=True)
+            if bool(pair[0].section.structure) == is_structure
+        ]
+        rows = [_identity(each) | _geometry(each) | _verdict(study, each, own) for each, own in pairs]
+        layers.append(_layer(study.project, rows, own_columns, (_shape(each.section) for each, _ in pairs)))
+    return layers[0], layers[1]
 
 
 def _identity(prepared: Prepared) -> dict[str, Any]:
@@ -84,6 +97,7 @@ def _identity(prepared: Prepared) -> dict[str, Any]:
         "line_id": section.line.id,
         "name": section.border.name,
         "from_m": section.start,
+        "chainage_m": section.start,
         "to_m": section.end,
         "length_m": section.end - section.start,
         "assessed_length_m": prepared.assessed_length,
@@ -128,11 +142,16 @@ def _verdict(study: Study, prepared: Prepared, figures: SectionReliability | Non
     if figures is None:
         reasons = dict.fromkeys(gap.reason for gap in prepared.gaps)
         return {"status": NOT_ASSESSED, "class": NOT_ASSESSED, "remarks": "; ".join(reasons)}
-    left_out = {name for kind in prepared.defence_types for name in study.plan.left_out.get(kind, ())}
-    remarks += [f"{name} not assessed" for name in sorted(left_out)] + prepared.remarks + figures.remarks
+    # What is assessed on others of its type, but not on this one, makes it look safer than they do.
+    fullest = study.trees[", ".join(prepared.defence_types)]
     missing = prepared.section.end - prepared.section.start - prepared.assessed_length
+    is_partial = missing > min(LONGEST_HOLE, prepared.assessed_length) or (
+        fullest and prepared.left_out.keys() & set(fullest.mechanisms)
+    )
+    remarks += prepared.remarks + figures.remarks
     return {
-        "status": PARTLY_ASSESSED if missing > min(LONGEST_HOLE, prepared.assessed_length) else ASSESSED,
+        "status": PARTLY_ASSESSED if is_partial else ASSESSED,
+        "not_assessed": ", ".join(sorted(prepared.left_out)) or None,
         "pf": figures.probability.pf,
         "pf_cov": figures.probability.cov,
         "beta": figures.probability.beta if 0 < figures.probability.pf < 1 else nan,
@@ -149,7 +168,7 @@ def _verdict(study: Study, prepared: Prepared, figures: SectionReliability | Non
 def influences_table(study: Study, figures: list[SectionReliability | None]) -> pd.DataFrame:
     rows = [
         (each.section.id, name, part)
-        for each, own in zip(study.sections, figures, strict=True)
+        for each, own in zip(study.elements, figures, strict=True)
         for name, part in (own.influence.items() if own else ())
     ]
     columns = {"section_id": WHOLE, "variable": "string", "alpha2": REAL}
@@ -161,7 +180,7 @@ def all_stations(stations: Stations | None, sections: Sequence[Section] = ()) ->
     if stations is None:
         return pd.DataFrame()
     by_line: dict[str, list[tuple[float, int]]] = {}
-    for section in sections:
+    for section in (each for each in sections if not each.structure):
         by_line.setdefault(section.line.id, []).append((section.start, section.id))
     tables = [table.assign(line_id=name) for name, table in stations.tables.items()]
     for name, table in zip(stations.tables, tables if sections else (), strict=False):
@@ -191,11 +210,10 @@ def stations_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame
     return layer
 
 
-def points_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame:
+def points_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gpd.GeoDataFrame:
     columns = {"line_id": TEXT, "chainage_m": REAL, "profile_id": TEXT, "point": TEXT, "level": REAL, "offset_m": REAL}
     if stations.empty:
         return _layer(project, [], columns, [])
-    offsets = offset_grid(project.settings.stations)
     found = [
         (row, point, *place)
         for row, station in enumerate(stations.to_dict("records"))
@@ -207,11 +225,11 @@ def points_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame:
     return _layer(project, points, columns, _points(points, points["offset_m"]))
 
 
-def cross_sections_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame:
+def cross_sections_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gpd.GeoDataFrame:
     """The ground at each usable station as a line in three dimensions, from the water to the land."""
     columns = {"line_id": TEXT, "chainage_m": REAL, "section_id": "Int64", "profile_id": TEXT}
     own = stations if stations.empty else stations[stations["crest_level"].notna() & stations["ground"].notna()]
-    shapes, offsets = [], offset_grid(project.settings.stations)
+    shapes = []
     for station in own.to_dict("records"):
         offset, level = outline(station, offsets).T
         shapes.append(
@@ -241,7 +259,7 @@ def low_spots_layer(study: Study, stations: pd.DataFrame) -> gpd.GeoDataFrame:
 
 
 def gaps_layer(study: Study) -> gpd.GeoDataFrame:
-    gaps = [(each.section, gap) for each in study.sections for gap in each.gaps]
+    gaps = [(each.section, gap) for each in study.elements for gap in each.gaps if gap.end > gap.start]
     rows = [
         {
             "line_id": section.line.id,
@@ -286,7 +304,12 @@ def change_rows(changes: list[Change]) -> pd.DataFrame:
 
 
 def changes_layer(study: Study, changes: list[Change]) -> gpd.GeoDataFrame:
-    """A removed section has no geometry."""
+    """A removed section has no geometry, and a structure shows as a short piece of its line."""
     present = {section.id: section for section in study.division.sections}
-    shapes = (own.line.part(own.start, own.end) if (own := present.get(each.section.id)) else None for each in changes)
+    shapes = (
+        own.line.part(own.start - 5 * bool(own.structure), own.end + 5 * bool(own.structure))
+        if (own := present.get(each.section.id))
+        else None
+        for each in changes
+    )
     return _layer(study.project, change_rows(changes), CHANGE_COLUMNS, shapes)

@@ -1,248 +1,246 @@
-"""What the project file asks to be computed: its mechanisms, trees, and where each variable comes from."""
+"""Which trees and mechanisms a project's data allows, and which variables and columns they use."""
 
-from dataclasses import dataclass
-from functools import cache
-from operator import itemgetter
+from collections.abc import Iterator
 
-from georel.errors import GeorelError, Problems, located, suggestion
+from georel.assessment.formulas import TYPE_COLUMN, Formulas
+from georel.errors import Problems, suggestion
+from georel.inputs.lines import Line
 from georel.inputs.project import Project
-from georel.inputs.schema import Settings
+from georel.inputs.tables import Table
 from georel.inputs.text import plain_name
-from georel.mechanisms.catalogue import MECHANISMS, VARIABLES
-from georel.mechanisms.definitions import MechanismDefinition
-from georel.mechanisms.expressions import CONSTANTS, parse_margin
-from georel.probability.model import Margin
-from georel.probability.parameters import check_form
-from georel.probability.trees import FaultTree, any_of, event, parse_tree
+from georel.mechanisms.catalogue import BRANCHES, CHOICES, MECHANISMS, VARIABLES, definition_of
+from georel.mechanisms.definitions import (
+    DIKE,
+    DUNE,
+    SCANNED_GROUND,
+    SHEET_PILE,
+    SOIL_LAYERS,
+    STRUCTURE,
+    WALL,
+    Branch,
+    MechanismDefinition,
+)
+from georel.probability.trees import FaultTree
 from georel.profiles.reading import FIGURES
-from georel.sections.attributes import Attributes
+from georel.sections.attributes import Attributes, Steps
 
-DEFAULT_TYPE = "dike"
-TYPE_COLUMN = "defence_type"
-TYPE_SYNONYMS = dict.fromkeys(("dyke", "dijk", "levee", "embankment", "flood_embankment"), DEFAULT_TYPE)
-RESERVED_NAMES = ("cov", "before", "all", "and", "or", "not")  # pf_cov and pf_before are columns of their own
-FIELD_KEYS = ("correlation_length", "residual_correlation")
-
-
-def defence_type(text: str | None) -> str:
-    name = plain_name(text or DEFAULT_TYPE)
-    return TYPE_SYNONYMS.get(name, name)
+# Other words for the types that have built-in trees.
+FAMILIES = {
+    **dict.fromkeys(("dyke", "dijk", "levee", "embankment", "flood_embankment"), DIKE),
+    **dict.fromkeys(("dunes", "duin"), DUNE),
+    **dict.fromkeys(("gravity_wall", "concrete_wall", "floodwall", "flood_wall", "seawall", "sea_wall"), WALL),
+    **dict.fromkeys(("sheetpile", "sheet-pile", "anchored_sheet_pile", "damwand"), SHEET_PILE),
+}
 
 
-@dataclass(frozen=True)
-class Formulas:
-    """The part of the plan that the project file settles by itself."""
-
-    margins: dict[str, Margin]  # the user's own
-    events: dict[str, float | str]  # fixed probabilities, by the name of their variable
-    built_in: dict[str, MechanismDefinition]
-    trees: dict[str, FaultTree]
-    correlations: dict[frozenset[str], float]
-
-
-def read_formulas(settings: Settings) -> Formulas:
-    problems = Problems()
-    formulas = Formulas({}, {}, {name: next(iter(each.values())) for name, each in MECHANISMS.items()}, {}, {})
-    for name, variable in settings.variables.items():
-        with problems.gather(), located(f"variables.{name}"):
-            if name in CONSTANTS:
-                raise GeorelError("this name is taken by the constant. Rename the variable.")
-            if variable.distribution:
-                check_form(variable.distribution, variable.numbers.keys() - set(FIELD_KEYS))
-    for name in settings.mechanisms:
-        with problems.gather():
-            _read_mechanism(name, settings, formulas)
-    known = {*formulas.built_in, *settings.mechanisms}
-    for kind, text in settings.trees.items():
-        with problems.gather(), located(f"trees.{kind}"):
-            formulas.trees[defence_type(kind)] = tree = parse_tree(text)
-            for name in sorted(set(tree.mechanisms) - known):
-                raise GeorelError(f'there is no mechanism "{name}". {suggestion(name, known)}')
-    for number, correlation in enumerate(settings.correlations, 1):
-        with problems.gather(), located(f"correlations[{number}]"):
-            pair = frozenset(correlation.between)
-            if len(pair) < 2 or pair in formulas.correlations:
-                raise GeorelError("name two different variables, and each pair only once.")
-            for name in correlation.between:
-                _require_random(name, settings)
-            formulas.correlations[pair] = correlation.rho
-    for number, measurement in enumerate(settings.measurements, 1):
-        with problems.gather(), located(f"measurements[{number}]"):
-            _require_random(measurement.variable, settings)
-    if "fragility_variable" in settings.analysis.model_fields_set:
-        with problems.gather(), located("analysis.fragility_variable"):
-            _require_random(settings.analysis.fragility_variable, settings)
-    problems.stop_if_any()
-    return formulas
-
-
-def _require_random(name: str, settings: Settings) -> None:
-    if name not in settings.variables:
-        raise GeorelError(f'[variables] has no "{name}". {suggestion(name, settings.variables)}')
-    if not settings.variables[name].distribution:
-        raise GeorelError(f"{name} is a constant. Give it a distribution, or remove this block.")
-
-
-def _read_mechanism(name: str, settings: Settings, formulas: Formulas) -> None:
-    mechanism, where = settings.mechanisms[name], f"mechanisms.{name}"
-    twins = [other for other in {*settings.mechanisms, *MECHANISMS} if other.lower() == name.lower()]
-    if not name.isidentifier() or name.lower() in RESERVED_NAMES or len(twins) > 1:
-        raise GeorelError(
-            f"{where}: rename it. A name has letters, digits and underscores, differs from the others by more than "
-            f"its letter case, and is none of {', '.join(RESERVED_NAMES)}."
-        )
-    if mechanism.formula is not None:
-        if name not in MECHANISMS:
-            raise GeorelError(f"{where}: only a built-in mechanism has a formula. {suggestion(name, MECHANISMS)}")
-        if mechanism.formula not in MECHANISMS[name]:
-            raise GeorelError(
-                f'{where}: there is no formula "{mechanism.formula}". {suggestion(mechanism.formula, MECHANISMS[name])}'
-            )
-        formulas.built_in[name] = MECHANISMS[name][mechanism.formula]
-        return
-    formulas.built_in.pop(name, None)
-    if mechanism.probability is not None:
-        variable = f"{name} (event)"
-        formulas.events[variable] = mechanism.probability
-        formulas.margins[name] = Margin((variable,), itemgetter(variable))
-    else:
-        with located(f"{where}.z"):
-            formulas.margins[name] = parse_margin(mechanism.z or "")
+def structure_types(table: Table) -> list[str]:
+    return [plain_name(text or STRUCTURE) for text in table.optional_texts(TYPE_COLUMN)]
 
 
 class Plan:
-    """A variable comes from [variables], else from the survey, else from a column of its name, else from its default."""
+    """A variable comes from [variables], else the survey, else a column of its name, else its default."""
 
     def __init__(self, project: Project, formulas: Formulas, attributes: Attributes) -> None:
         self.settings, self.formulas, self.attributes = project.settings, formulas, attributes
+        self.structures = project.structures
         self.surveyed = {*FIGURES} if project.surveys else set()
-        self.has_orientation = project.settings.line.water_side is not None
-        self.warnings: list[str] = []
-        self.left_out: dict[str, dict[str, list[str]]] = {}  # by defence type: each mechanism, and what it lacks
-        texts = {text for line in project.lines for text in attributes.steps(line, TYPE_COLUMN, as_text=True).values}
-        self.trees = {kind: self._tree(kind) for kind in sorted(set(map(defence_type, texts)))}
-        self.mechanisms = sorted({name for tree in self.trees.values() if tree for name in tree.mechanisms})
-        self.variables = sorted({name for mechanism in self.mechanisms for name in self._variables_of(mechanism)})
+        self.structure_types = {kind for table in project.structures for kind in structure_types(table)}
+        self.types = sorted(
+            {kind for line in project.lines for kind in self.types_along(line).values} | self.structure_types
+        )
+        named = {name for kind in self.types for name in self._mechanisms_of(kind)}
+        # Those that the data allows somewhere, and their variables. Each stretch may still lack some.
+        self.candidates = sorted(name for name in named if not self.lacking(name))
+        self.variables = sorted({name for mechanism in self.candidates for name in self._variables_of(mechanism)})
         self._check()
+        self.warnings = list(self._doubts(named))
+
+    def types_along(self, line: Line) -> Steps:
+        steps, usual = (
+            self.attributes.steps(line, TYPE_COLUMN, as_text=True),
+            self.settings.choices.get(TYPE_COLUMN, DIKE),
+        )
+        return steps.map(lambda text: plain_name(text or usual))
+
+    def family(self, kind: str) -> str:
+        return STRUCTURE if kind in self.structure_types else FAMILIES.get(kind, kind)
+
+    def own_tree(self, kind: str) -> FaultTree | None:
+        """`default` is for the line: a sluice is not assessed as the dike beside it."""
+        keys = (kind, self.family(kind), *(() if self.family(kind) == STRUCTURE else ("default",)))
+        return next((self.formulas.trees[key] for key in keys if key in self.formulas.trees), None)
+
+    def branches(self, kind: str) -> list[Branch]:
+        """Of the default tree: the built-in ones, and each mechanism of the user's that no tree of theirs uses."""
+        family, margins = self.family(kind), self.formulas.margins
+        built_in = [branch for branch in BRANCHES if branch.defence_type == family]
+        if margins and not self.is_known("water_level"):  # a project of its own margins omits nothing by lacking these
+            built_in = [branch for branch in built_in if not self.lacking(branch.lead)]
+        placed = {name for branch in BRANCHES for name in (branch.lead, *branch.guards)}
+        placed |= {name for tree in self.formulas.trees.values() for name in tree.mechanisms}
+        return built_in + [Branch(family, name) for name in margins if name not in placed and family != STRUCTURE]
+
+    def definitions(self, mechanism: str) -> list[MechanismDefinition]:
+        """The formulas that may apply, the default first."""
+        formulas = MECHANISMS[mechanism]
+        first = formulas[self.formulas.chosen.get(mechanism, next(iter(formulas)))]
+        return [first, *formulas.values()] if first.chosen_by and self.has_choice(first.chosen_by) else [first]
+
+    def has_choice(self, name: str) -> bool:
+        return name in self.settings.choices or self.is_column(name)
 
     def is_known(self, name: str) -> bool:
-        return (
-            name in self.settings.variables
-            or name in self.formulas.events
-            or self.is_column(name)
-            or (name in VARIABLES and VARIABLES[name].default is not None)
-        )
+        if name in (SOIL_LAYERS, SCANNED_GROUND):
+            return bool(self.settings.soil if name == SOIL_LAYERS else self.surveyed)
+        has_default = name in VARIABLES and VARIABLES[name].default is not None
+        return name in self.formulas.variables or name in self.formulas.events or self.is_column(name) or has_default
 
     def is_column(self, name: str) -> bool:
-        return name in self.surveyed or self.attributes.has(name) or (name == "orientation" and self.has_orientation)
+        return (
+            name in self.surveyed
+            or self.attributes.has(name)
+            or any(table.find(name) for table in self.structures)
+            or (name == "orientation" and self.settings.line.water_side is not None)
+        )
+
+    def needs(self, definition: MechanismDefinition) -> tuple[str, ...]:
+        layers = self.settings.soil if SOIL_LAYERS in definition.needs else ()
+        return (
+            *definition.needs,
+            *(f"{each.name}_{part}" for each in layers for part in ("cohesion", "friction_angle")),
+        )
+
+    def lacking(self, mechanism: str) -> list[str]:
+        """What the whole project lacks for a mechanism."""
+        if mechanism in self.formulas.margins:
+            return [name for name in self.formulas.margins[mechanism].variables if not self.is_known(name)]
+        first = (definitions := self.definitions(mechanism))[0]
+        if (
+            first.must_be_chosen
+            and mechanism not in self.formulas.chosen
+            and not self.has_choice(first.chosen_by or "")
+        ):
+            return [f"a choice of {first.chosen_by}"]
+        return min(([name for name in self.needs(each) if not self.is_known(name)] for each in definitions), key=len)
 
     def columns_behind(self, name: str) -> dict[str, str]:
         """The columns that a variable reads, by the key that names each."""
-        if name in self.settings.variables:
-            numbers = self.settings.variables[name].numbers
-            return {
-                f"variables.{name}.{key}".removesuffix(".value"): each
-                for key, each in numbers.items()
-                if isinstance(each, str)
+        given: dict[str, float | str | None] = {name: name}
+        if name == SOIL_LAYERS:
+            given = {
+                f"soil[{n}].{key}": own
+                for n, each in enumerate(self.settings.soil, 1)
+                for key, own in each.numbers.items()
             }
-        if name in self.formulas.events:
-            given = self.formulas.events[name]
-            return {f"mechanisms.{name.split()[0]}.probability": given} if isinstance(given, str) else {}
-        return {name: name}
+        elif name in self.formulas.variables:
+            numbers = self.formulas.variables[name].numbers
+            given = {f"variables.{name}.{key}".removesuffix(".value"): each for key, each in numbers.items()}
+        elif name in self.formulas.events:
+            given = {f"mechanisms.{name.split()[0]}.probability": self.formulas.events[name]}
+        return {key: each for key, each in given.items() if isinstance(each, str)}
 
     def attribute_columns(self) -> dict[str, bool]:
-        """Those in use, each with whether it is text."""
-        used = [column for name in self.variables for column in self.columns_behind(name).values()]
-        return {TYPE_COLUMN: True, **{column: False for column in used if self.attributes.has(column)}}
-
-    def _variables_of(self, mechanism: str) -> tuple[str, ...]:
-        if mechanism in self.formulas.margins:
-            return self.formulas.margins[mechanism].variables
-        definition = self.formulas.built_in[mechanism]
-        return definition.needs + tuple(
-            name for group in definition.optional if self.is_known(group[0]) for name in group
+        """Those in use along the line, each with whether it is text."""
+        used = dict.fromkeys(
+            (column for name in self.variables for column in self.columns_behind(name).values()), False
         )
+        columns = {**dict.fromkeys((TYPE_COLUMN, *CHOICES), True), **used}
+        return {column: as_text for column, as_text in columns.items() if self.attributes.has(column)}
 
-    def _lacking(self, mechanism: str) -> list[str]:
-        return [name for name in self._variables_of(mechanism) if not self.is_known(name)]
+    def _mechanisms_of(self, kind: str) -> list[str]:
+        if tree := self.own_tree(kind):
+            return list(tree.mechanisms)
+        return [name for branch in self.branches(kind) for name in (branch.lead, *branch.guards)]
 
-    def _tree(self, kind: str) -> FaultTree | None:
-        if tree := self.formulas.trees.get(kind, self.formulas.trees.get("default")):
-            return tree
-        built_in = {
-            name: self._lacking(name) for name, each in self.formulas.built_in.items() if kind in each.defence_types
-        }
-        own = list(self.formulas.margins)
-        # To a project of the user's own margins, a built-in mechanism for which it has nothing at all is no omission.
-        self.left_out[kind] = {
-            name: lacks for name, lacks in built_in.items() if lacks and (not own or self.is_known("water_level"))
-        }
-        usable = own + [name for name, lacks in built_in.items() if not lacks]
-        return any_of(map(event, usable)) if usable else None
+    def _variables_of(self, mechanism: str) -> list[str]:
+        if mechanism in self.formulas.margins:
+            return list(self.formulas.margins[mechanism].variables)
+        names: list[str] = []
+        for definition in self.definitions(mechanism):
+            names += self.needs(definition)
+            names += [
+                name for each in definition.refinements if all(map(self.is_known, each.adds)) for name in each.adds
+            ]
+        return names
 
     def _check(self) -> None:
-        problems = Problems()
-        candidates = [*self.settings.variables, *self.attributes.columns, *self.surveyed]
-        for mechanism in self.mechanisms:
-            for name in self._lacking(mechanism):
+        problems, columns = (
+            Problems(),
+            [*self.attributes.columns, *self.surveyed, *(name for table in self.structures for name in table.columns)],
+        )
+        insisted = {name for kind in self.types if (tree := self.own_tree(kind)) for name in tree.mechanisms}
+        insisted |= {name for kind in self.types for name in self._mechanisms_of(kind) if name in self.formulas.margins}
+        for mechanism in sorted(insisted):
+            for name in self.lacking(mechanism):
+                is_users = mechanism in self.formulas.margins and not definition_of(name)
                 advice = (
-                    _remedy(name) if name in VARIABLES else f"Add it under [variables]. {suggestion(name, candidates)}"
+                    f"Add it under [variables]. {suggestion(name, [*self.settings.variables, *columns])}"
+                    if is_users
+                    else _remedy(name)
                 )
                 problems.add(f'the mechanism {mechanism} needs "{name}", which nothing gives. {advice}')
         for name in self.variables:
             for key, column in self.columns_behind(name).items():
                 if key != column and not self.is_column(column):
+                    sources = self.attributes.source_names
+                    verb = "lack" if " and " in sources else "lacks"
                     problems.add(
-                        f'{key} names the column "{column}", which {self.attributes.source_names} '
-                        f"{'lack' if ' and ' in self.attributes.source_names else 'lacks'}. "
-                        + suggestion(column, [*self.attributes.columns, *self.surveyed])
+                        f'{key} names the column "{column}", which {sources} {verb}. {suggestion(column, columns)}'
                     )
-        if not self.mechanisms:
+        if not self.candidates and not problems.found:
             problems.add(self._why_nothing())
         problems.stop_if_any()
-        self._warn()
 
     def _why_nothing(self) -> str:
-        lacks = dict.fromkeys(name for kind in self.left_out.values() for names in kind.values() for name in names)
-        if lacks:
-            return f"nothing can be assessed without {', '.join(lacks)}. {' '.join(dict.fromkeys(map(_remedy, lacks)))}"
+        leads = [branch.lead for kind in self.types for branch in self.branches(kind)]
+        if leads:
+            nearest = min(leads, key=lambda name: len(self.lacking(name)))
+            remedies = " ".join(dict.fromkeys(map(_remedy, self.lacking(nearest))))
+            return f"nothing can be assessed; even {nearest} needs {', '.join(self.lacking(nearest))}. {remedies}"
+        built_in = ", ".join(dict.fromkeys(branch.defence_type for branch in BRANCHES))
         return (
-            f"nothing can be assessed: the defence types are {', '.join(self.trees)}, and only dike has built-in "
-            'mechanisms. Give each a tree under [trees], or one for all, such as default = "overflow".'
+            f"nothing can be assessed: the defence types are {', '.join(self.types)}, and the built-in ones "
+            f'{built_in}. Give each a tree under [trees], or one for all, such as default = "overflow".'
         )
 
-    def _warn(self) -> None:
-        for kind in self.formulas.trees.keys() - {"default", *self.trees}:
-            self.warnings.append(
-                f"trees.{kind} is not used: no stretch has that defence_type. {suggestion(kind, self.trees)}"
-            )
-        for name in sorted(self.settings.mechanisms.keys() - set(self.mechanisms)):
-            self.warnings.append(f"mechanisms.{name} is in no tree, so it does not count. Add it under [trees].")
-        wanted = {name for kind in self.left_out.values() for each in kind for name in self._variables_of(each)}
-        for name in sorted(self.settings.variables.keys() - {*self.variables, *wanted}):
-            others = [each for each in {*VARIABLES, *self.variables} if each not in self.settings.variables]
-            guess = suggestion(name, others) if name not in VARIABLES else ""
-            self.warnings.append(
-                f"variables.{name} is used by no mechanism. {guess if guess.startswith('Did') else ''}".strip()
-            )
-        for name in sorted(self.surveyed & self.settings.variables.keys() & set(self.variables)):
+    def _doubts(self, named: set[str]) -> Iterator[str]:
+        variables = self.settings.variables
+        for kind in sorted(self.formulas.trees.keys() - {"default", *self.types, *map(self.family, self.types)}):
+            yield f"trees.{kind} is not used: nothing has that defence_type. {suggestion(kind, self.types)}"
+        for name in sorted(self.settings.mechanisms.keys() - named):
+            yield f"mechanisms.{name} is in no tree, so it does not count. Add it under [trees]."
+        wanted = {name for mechanism in named for name in self._variables_of(mechanism)}
+        for name in sorted(variables.keys() - wanted):
+            guess = "" if name in VARIABLES else suggestion(name, {*VARIABLES, *wanted} - variables.keys())
+            yield f"variables.{name} is used by no mechanism. {guess if guess.startswith('Did') else ''}".strip()
+        for name in sorted(variables.keys() & set(self.variables)):
             # Giving the true bed is the usual remedy for a scan of water, and no surprise.
-            if name not in (*self.columns_behind(name).values(), "foreshore_level"):
-                self.warnings.append(f"variables.{name} is used in place of what the survey shows.")
-        for kind, mechanisms in self.left_out.items():
-            for name, lacks in mechanisms.items():
-                self.warnings.append(f"Not assessed on the {kind}: {name}, which needs {', '.join(lacks)}.")
+            if name in self.surveyed and name not in (*self.columns_behind(name).values(), "foreshore_level"):
+                yield f"variables.{name} is used in place of what the survey shows."
+        for name in sorted(
+            {name for each in self.candidates if each not in self.formulas.margins for name in self._variables_of(each)}
+        ):
+            own, spread = variables.get(name), (definition := definition_of(name)) and definition.spread
+            if (
+                own
+                and own.distribution
+                and own.correlation_length is None
+                and spread
+                and "correlation_length" in spread
+            ):
+                yield (
+                    f"variables.{name} has no correlation_length, so it has one value along the whole line and no "
+                    f"length effect. The published length is {spread['correlation_length']:g} m."
+                )
 
 
 def _remedy(name: str) -> str:
-    if name in FIGURES:
+    if name in FIGURES or name == SCANNED_GROUND:
         return "Add a [[surveys]] block, or give the geometry as attribute columns."
     if name == "orientation":
         return 'Set water_side = "left" or "right" under [line].'
-    return "Give the loads under [variables]; `georel init` writes examples."
-
-
-@cache
-def built_in_margin(definition: MechanismDefinition, variables: tuple[str, ...]) -> Margin:
-    """The same object for the same variables, so that the engine can treat their reaches together."""
-    return Margin(variables, definition.margin)
+    if name == SOIL_LAYERS:
+        return "Add a [[soil]] block for each layer."
+    if name.startswith("a choice"):
+        return "Give it under [choices], or as an attribute column."
+    return "Give it under [variables] or as an attribute column; `georel variables` describes each."

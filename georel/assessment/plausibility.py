@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from georel.arrays import Array
 from georel.assessment.reaches import Prepared
-from georel.mechanisms.catalogue import VARIABLES
+from georel.mechanisms.catalogue import definition_of
 from georel.probability.model import Reach
 
 RARE = float(-ndtri(1e-3))  # the score of the storm of one in a thousand years
@@ -19,14 +19,19 @@ def length_in_words(metres: float) -> str:
 
 def doubts(sections: list[Prepared]) -> list[str]:
     reaches = [reach for section in sections for reach in section.reaches]
-    return [*_gaps(sections), *_units(reaches), *_datum(sections), *_depth_limit(sections)]
+    unassessed = [
+        f"Structure {each.section.id} is not assessed: {each.gaps[0].reason}."
+        for each in sections
+        if each.section.structure and each.gaps
+    ]
+    return [*_gaps(sections), *unassessed, *_units(reaches), *_datum(sections), *_depth_limit(sections)]
 
 
 def _gaps(sections: list[Prepared]) -> list[str]:
     lengths: dict[str, float] = defaultdict(float)
     first: dict[str, str] = {}
     for section in sections:
-        for gap in section.gaps:
+        for gap in section.gaps if not section.section.structure else ():
             lengths[gap.reason] += gap.end - gap.start
             first.setdefault(gap.reason, f"{gap.start:.0f} m on line {section.section.line.id}")
     return [
@@ -42,14 +47,13 @@ def _at(reach: Reach, name: str, score: float) -> Array:
 def _units(reaches: list[Reach]) -> list[str]:
     found = {}
     for reach in reaches:
-        for name in reach.fields.keys() & VARIABLES.keys():
-            definition = VARIABLES[name]
-            if definition.plausible and name not in found:
+        for name in reach.fields:
+            if name not in found and (definition := definition_of(name)) and definition.plausible:
                 median = float(np.median(_at(reach, name, 0.0)))
                 if not definition.plausible[0] <= median <= definition.plausible[1]:
                     unit = "" if definition.unit == "-" else f", in {definition.unit}"
                     found[name] = (
-                        f"{name} is about {median:.3g}, which is unlikely. Check its unit: {definition.meaning}{unit}."
+                        f"{name} is about {median:.3g}, which is unlikely. Check its unit{unit}: {definition.meaning}."
                     )
     return [found[name] for name in sorted(found)]
 

@@ -1,22 +1,23 @@
 """From sections to the engine's reaches, and to the gaps that cannot be assessed."""
 
-import itertools
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from georel.arrays import Array
-from georel.assessment.plan import TYPE_COLUMN, Plan, built_in_margin, defence_type
-from georel.assessment.variables import Stretch, Unknown
-from georel.probability.model import Margin, Reach
+from georel.assessment.plan import Plan, structure_types
+from georel.assessment.trees import Composed, compose
+from georel.assessment.variables import Stretch
+from georel.mechanisms.definitions import SCANNED_GROUND, SHEET_PILE, WALL, Keys, MechanismDefinition
+from georel.probability.model import Reach
 from georel.profiles.stations import Stations, coverage
 from georel.sections.borders import GAP, gap_reason
 from georel.sections.geometry import Spread, section_geometry
 from georel.sections.sectioning import Section
 
+WALLS = (WALL, SHEET_PILE)
 SHORTEST_REACH = 0.01  # m
 SLIVER = 1.0  # m; an attribute that changes this close to a section's border changes at the border
 ORIENTATION_STEP = 25.0  # m; how closely the line's direction is followed where there are no stations
@@ -31,7 +32,7 @@ class Gap:
 
 @dataclass
 class Prepared:
-    """A section with all that is known of it before any probability."""
+    """A section or structure with all that is known of it before any probability."""
 
     section: Section
     stations: pd.DataFrame | None = None  # its usable ones
@@ -39,7 +40,9 @@ class Prepared:
     defence_types: list[str] = field(default_factory=list)
     reaches: list[Reach] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
-    defaults: list[tuple[str, Mapping[str, Any]]] = field(default_factory=list)
+    defaults: list[tuple[str, Keys]] = field(default_factory=list)
+    definitions: dict[str, MechanismDefinition] = field(default_factory=dict)  # of the built-in mechanisms in use
+    left_out: dict[str, list[str]] = field(default_factory=dict)  # each mechanism not assessed, and what it lacks
     remarks: list[str] = field(default_factory=list)
 
     @property
@@ -60,32 +63,52 @@ def prepare_sections(sections: list[Section], stations: Stations | None, plan: P
     tables = stations.tables if stations else {}
     lines = {section.line.id: section.line for section in sections}
     covered = {name: coverage(table, lines[name].length).ravel() for name, table in tables.items()}
-    return [_prepare(each, tables.get(each.line.id), covered.get(each.line.id, np.zeros(0)), plan) for each in sections]
+    offsets = stations.offsets if stations else np.zeros(0)
+    return [
+        _prepare_structure(each, plan)
+        if each.structure
+        else _prepare(each, tables.get(each.line.id), offsets, covered.get(each.line.id, np.zeros(0)), plan)
+        for each in sections
+    ]
 
 
-def _prepare(section: Section, table: pd.DataFrame | None, covered: Array, plan: Plan) -> Prepared:
+def _prepare_structure(section: Section, plan: Plan) -> Prepared:
+    assert section.structure is not None
+    (table, row), prepared = section.structure, Prepared(section)
+    kind = structure_types(table)[row]
+    prepared.defence_types.append(kind)
+    stretch = Stretch(plan, section.line, np.full(2, section.start), structure=section.structure)
+    _add_reach(prepared, stretch, compose(stretch, kind), -section.id)
+    return prepared
+
+
+def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, covered: Array, plan: Plan) -> Prepared:
     prepared, line = Prepared(section), section.line
     if section.border.kind == GAP:
         covered = np.zeros(0)
     if table is not None and len(covered):
         prepared.stations = _own_stations(section, table, covered)
         prepared.geometry = {} if prepared.stations is None else section_geometry(prepared.stations)
-    edges = _edges(section, covered, plan)
-    for start, end in itertools.pairwise(edges):
+    types = plan.types_along(line)
+    for start, end in pairwise(_edges(section, covered, plan)):
         middle = (start + end) / 2
-        kind = defence_type(plan.attributes.steps(line, TYPE_COLUMN, as_text=True).at(middle))
-        if kind not in prepared.defence_types:
+        if (kind := types.at(middle)) not in prepared.defence_types:
             prepared.defence_types.append(kind)
         own = prepared.stations if np.searchsorted(covered, middle) % 2 else None
         if own is not None and (within := own["chainage_m"].between(start, end)).any():
             own = own[within]
-        stretch = Stretch(plan, line, _knots(start, end, own, plan), own, prepared.geometry if own is not None else {})
-        try:
-            _add_reach(prepared, stretch, kind)
-        except Unknown as unknown:
-            from_survey = table is not None and own is None and unknown.column in plan.surveyed
-            prepared.add_gap(
-                start, end, gap_reason(table, start, end) if from_survey else f"{unknown.column} has no value here"
+        geometry = prepared.geometry if own is not None else {}
+        stretch = Stretch(
+            plan, line, _knots(start, end, own, plan), own, offsets, geometry, is_wall=plan.family(kind) in WALLS
+        )
+        composed = compose(stretch, kind)
+        # What little could be assessed without the survey must not pass for the whole.
+        from_survey = {*plan.surveyed, SCANNED_GROUND} if own is None and not stretch.is_wall else set()
+        if table is not None and any(set(lacks) <= from_survey for lacks in composed.left_out.values()):
+            prepared.add_gap(start, end, gap_reason(table, start, end))
+        else:
+            _add_reach(
+                prepared, stretch, composed, int(line.piece_features[np.searchsorted(line.piece_borders, middle) - 1])
             )
     return prepared
 
@@ -106,6 +129,7 @@ def _own_stations(section: Section, table: pd.DataFrame, covered: Array) -> pd.D
 
 def _edges(section: Section, covered: Array, plan: Plan) -> list[float]:
     changes = [plan.attributes.steps(section.line, *column).borders for column in plan.attribute_columns().items()]
+    changes.append(np.zeros(0))
     if plan.formulas.events.keys() & set(plan.variables):
         changes.append(section.line.piece_borders)
     cuts = np.concatenate(changes)
@@ -125,36 +149,23 @@ def _knots(start: float, end: float, stations: pd.DataFrame | None, plan: Plan) 
     return np.concatenate([[start], inner[(inner > start + SHORTEST_REACH) & (inner < end - SHORTEST_REACH)], [end]])
 
 
-def _add_reach(prepared: Prepared, stretch: Stretch, kind: str) -> None:
-    tree, (start, end) = stretch.plan.trees[kind], stretch.chainage[[0, -1]].tolist()
-    if tree is None:
-        prepared.add_gap(start, end, f'no mechanism can be assessed for the defence type "{kind}"')
+def _add_reach(prepared: Prepared, stretch: Stretch, composed: Composed, feature: int) -> None:
+    for name, lacks in composed.left_out.items():
+        prepared.left_out[name] = list(dict.fromkeys(prepared.left_out.get(name, []) + lacks))
+    if composed.tree is None:
+        reason = f'the defence type "{prepared.defence_types[-1]}" has no tree'
+        if composed.left_out:
+            name, lacks = min(composed.left_out.items(), key=lambda each: len(each[1]))
+            reason = f"{name} needs {', '.join(lacks)}"
+        start, end = stretch.chainage[[0, -1]].tolist()
+        prepared.add_gap(start, end, reason)
         return
-    margins = {name: _margin(name, stretch) for name in tree.mechanisms}
+    margins = {name: composed.margins[name] for name in composed.tree.mechanisms}
     fields = {name: stretch.field(name) for margin in margins.values() for name in margin.variables}
-    line = stretch.line
-    feature = line.piece_features[np.searchsorted(line.piece_borders, (start + end) / 2) - 1]
-    prepared.reaches.append(Reach(line.id, stretch.chainage, tree, margins, fields, int(feature)))
-    prepared.defaults += stretch.defaults.items()
-    for name in tree.mechanisms:
-        if definition := stretch.plan.formulas.built_in.get(name):
-            for variable, least, most in definition.valid:
-                median = float(np.median(stretch.field(variable).distribution.value(0.0)))
-                remark = f"{name}: {variable} is {median:.3g}, outside the formula's range of {least:g} to {most:g}"
-                if not least <= median <= most and remark not in prepared.remarks:
-                    prepared.remarks.append(remark)
-
-
-def _margin(name: str, stretch: Stretch) -> Margin:
-    formulas = stretch.plan.formulas
-    if name in formulas.margins:
-        return formulas.margins[name]
-    definition = formulas.built_in[name]
-    variables = definition.needs
-    for group in definition.optional:
-        try:
-            stretch.field(group[0])
-        except Unknown:  # leaving a refinement out errs on the safe side
-            continue
-        variables += group
-    return built_in_margin(definition, variables)
+    prepared.reaches.append(Reach(stretch.line.id, stretch.chainage, composed.tree, margins, fields, feature))
+    prepared.definitions |= composed.definitions
+    looked_up = {name for each in composed.definitions.values() if each.build for name in each.needs}
+    prepared.defaults += [
+        (name, keys) for name, keys in stretch.defaults.items() if name in fields or name in looked_up
+    ]
+    prepared.remarks += [remark for remark in composed.remarks if remark not in prepared.remarks]

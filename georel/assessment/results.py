@@ -16,11 +16,12 @@ import pandas as pd
 import rasterio
 
 from georel.assessment import layers
+from georel.assessment.comparison import Assessed, comparisons, cut_sets_table
 from georel.assessment.fragility import fragility_table
 from georel.assessment.study import Progress, Study, compute, prepare, silent
 from georel.inputs.history import Record, SectionRecord
 from georel.inputs.schema import FORMAT
-from georel.mechanisms.catalogue import VARIABLES
+from georel.mechanisms.catalogue import definition_of
 from georel.probability.system import Reliability, SectionReliability
 from georel.sections.changes import compare
 from georel.sections.resectioning import sectioning_settings
@@ -35,12 +36,14 @@ class Results:
 
     summary: dict[str, Any]
     sections: gpd.GeoDataFrame
+    structures: gpd.GeoDataFrame
     stations: gpd.GeoDataFrame
     profile_points: gpd.GeoDataFrame
     cross_sections: gpd.GeoDataFrame
     low_spots: gpd.GeoDataFrame
     gaps: gpd.GeoDataFrame
     influences: pd.DataFrame
+    cut_sets: pd.DataFrame
     fragility: pd.DataFrame
     changes: gpd.GeoDataFrame | None  # None on a first run
     _study: Study = field(repr=False)
@@ -59,18 +62,22 @@ def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Re
     reliability = compute(study, progress)
     fragility = fragility_table(study, reliability, progress)
     assessed = iter(reliability.sections if reliability else ())
-    figures = [next(assessed) if section.reaches else None for section in study.sections]
+    figures = [next(assessed) if section.reaches else None for section in study.elements]
     summary = _summary(study, reliability, figures)
     record = _record(study, figures, summary)
     # Running again on the same inputs must not wipe out what the last real change did.
     before = [each for each in earlier if each.fingerprint != record.fingerprint]
     stations = layers.all_stations(study.stations, study.division.sections)
+    offsets = study.stations.offsets if study.stations else np.zeros(0)
+    sections, structures = layers.element_layers(study, figures)
     return Results(
         summary=summary,
-        sections=layers.sections_layer(study, figures),
+        sections=sections,
+        structures=structures,
+        cut_sets=cut_sets_table(_assessed(study, figures)),
         stations=layers.stations_layer(study.project, stations),
-        profile_points=layers.points_layer(study.project, stations),
-        cross_sections=layers.cross_sections_layer(study.project, stations),
+        profile_points=layers.points_layer(study.project, stations, offsets),
+        cross_sections=layers.cross_sections_layer(study.project, stations, offsets),
         low_spots=layers.low_spots_layer(study, stations),
         gaps=layers.gaps_layer(study),
         influences=layers.influences_table(study, figures),
@@ -79,6 +86,10 @@ def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Re
         _study=study,
         _record=record,
     )
+
+
+def _assessed(study: Study, figures: list[SectionReliability | None]) -> Assessed:
+    return [(each, own) for each, own in zip(study.elements, figures, strict=True) if own]
 
 
 def _finite(number: float) -> float | None:
@@ -91,18 +102,22 @@ def _summary(study: Study, reliability: Reliability | None, figures: list[Sectio
     if reliability:
         own = reliability.system
         system = {"pf": own.pf, "pf_cov": _finite(own.cov), "beta": _finite(own.beta)}
-    left_out = study.plan.left_out
     return {
         "format": FORMAT,
         "name": project.name,
         "system": {
             **system,
             "length_m": sum(line.length for line in project.lines),
-            "assessed_length_m": sum(section.assessed_length for section in study.sections),
+            "assessed_length_m": sum(section.assessed_length for section in study.elements),
         },
         "standard": settings.standard.model_dump() if settings.standard else None,
-        "trees": {kind: str(tree) if tree else None for kind, tree in study.plan.trees.items()},
-        "not_assessed": {name: lacks for kind in left_out.values() for name, lacks in kind.items()},
+        "trees": {kind: str(tree) if tree else None for kind, tree in study.trees.items()},
+        "not_assessed": study.left_out,
+        "mechanisms": {
+            name: {"pf": own.pf, "pf_cov": _finite(own.cov)}
+            for name, own in (reliability.mechanisms.items() if reliability else ())
+        },
+        "comparison": comparisons(reliability, _assessed(study, figures)) if reliability else None,
         "warnings": study.warnings + _remarks(study, reliability, figures),
         "defaults": defaults_used(study),
         "seed": settings.analysis.seed,
@@ -118,7 +133,7 @@ def _summary(study: Study, reliability: Reliability | None, figures: list[Sectio
 
 def _remarks(study: Study, reliability: Reliability | None, figures: list[SectionReliability | None]) -> list[str]:
     sections: dict[str, list[str]] = {}
-    for prepared, own in zip(study.sections, figures, strict=True):
+    for prepared, own in zip(study.elements, figures, strict=True):
         for remark in prepared.remarks + (own.remarks if own else []):
             sections.setdefault(remark, []).append(str(prepared.section.id))
     said = [
@@ -131,10 +146,11 @@ def _remarks(study: Study, reliability: Reliability | None, figures: list[Sectio
 
 
 def defaults_used(study: Study) -> list[dict[str, Any]]:
-    used = {json.dumps([name, keys]): (name, keys) for section in study.sections for name, keys in section.defaults}
+    used = {json.dumps([name, keys]): (name, keys) for section in study.elements for name, keys in section.defaults}
     return [
-        {"variable": name, **keys, "unit": VARIABLES[name].unit, "source": VARIABLES[name].source}
+        {"variable": name, **keys, "unit": definition.unit, "source": definition.source}
         for _, (name, keys) in sorted(used.items())
+        if (definition := definition_of(name))
     ]
 
 

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from georel.assessment.formulas import read_formulas
 from georel.assessment.measurements import read_measurements
-from georel.assessment.plan import Plan, read_formulas
+from georel.assessment.plan import Plan
 from georel.assessment.plausibility import doubts
-from georel.assessment.reaches import Prepared, prepare_sections
+from georel.assessment.reaches import WALLS, Prepared, prepare_sections
 from georel.errors import Problems, located
 from georel.inputs.history import Record
 from georel.inputs.project import Project, open_project, read_settings
 from georel.probability.model import Model
 from georel.probability.system import Reliability, fields_of, reliability
+from georel.probability.trees import FaultTree
 from georel.profiles.stations import Stations, read_stations
 from georel.profiles.water_side import water_side_evidence
 from georel.sections.attributes import Attributes
@@ -32,9 +37,33 @@ class Study:
     plan: Plan
     stations: Stations | None
     division: Division
-    sections: list[Prepared]
+    elements: list[Prepared]  # the sections, then the structures
     model: Model
     warnings: list[str]
+
+    @cached_property
+    def mechanisms(self) -> list[str]:
+        """Those assessed somewhere."""
+        return sorted({name for reach in self.model.reaches for name in reach.tree.mechanisms})
+
+    @cached_property
+    def left_out(self) -> dict[str, list[str]]:
+        """The mechanisms of the trees that are not assessed somewhere, each with what it lacks there."""
+        lacking: dict[str, dict[str, None]] = {}
+        for element in self.elements:
+            for name, lacks in element.left_out.items():
+                lacking.setdefault(name, {}).update(dict.fromkeys(lacks))
+        return {name: list(lacks) for name, lacks in sorted(lacking.items())}
+
+    @cached_property
+    def trees(self) -> dict[str, FaultTree | None]:
+        """For each defence type, its fullest tree."""
+        trees: dict[str, FaultTree | None] = {}
+        for element in self.elements:
+            kind = ", ".join(element.defence_types)
+            own = [*filter(None, [trees.get(kind)]), *(reach.tree for reach in element.reaches)]
+            trees[kind] = max(own, key=lambda tree: len(tree.mechanisms), default=None)
+        return trees
 
 
 def prepare(path: Path, last: Record | None = None, progress: Progress = silent) -> Study:
@@ -42,7 +71,7 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
     advance, problems = progress("Reading the inputs"), Problems()
     path, settings = read_settings(path)
     with problems.gather(), located(path.name):
-        formulas = read_formulas(settings)
+        formulas = read_formulas(settings, path.parent)
     with problems.gather():
         project = open_project(path, settings)
         attributes = Attributes(project)
@@ -56,9 +85,17 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
     problems.stop_if_any()
     advance(1)
 
-    stations = read_stations(project, progress("Reading the profiles")) if project.surveys else None
+    project.other_files += formulas.files
+    families = {line.id: plan.types_along(line).map(plan.family) for line in project.lines}
+    stations = None
+    if project.surveys:
+        stations = read_stations(project, progress("Reading the profiles"), lambda line, at: families[line.id].at(at))
+    walls = {
+        name: np.column_stack([own.borders[:-1], own.borders[1:]])[np.isin(own.values, WALLS)]
+        for name, own in families.items()
+    }
     advance = progress("Cutting the sections")
-    division = divide(project, stations, attributes, plan.attribute_columns(), last)
+    division = divide(project, stations, attributes, plan.attribute_columns(), walls, last)
     warnings = [*project.warnings, *(stations.warnings if stations else ()), *plan.warnings]
     if stations and (terrain := water_side_evidence(stations)).contradicts:
         warnings.append(

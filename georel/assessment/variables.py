@@ -1,6 +1,6 @@
 """The random field of each variable on one stretch, from the project file, the survey, attributes or defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -9,114 +9,201 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from georel.arrays import Array
-from georel.assessment.plan import FIELD_KEYS, Plan
-from georel.errors import GeorelError, located
+from georel.arrays import Array, running_median
+from georel.assessment import ground
+from georel.assessment.formulas import FIELD_KEYS
+from georel.assessment.plan import Plan
+from georel.errors import GeorelError, located, suggestion
 from georel.inputs.lines import Line
-from georel.mechanisms.catalogue import VARIABLES
+from georel.inputs.tables import Table
+from georel.inputs.text import plain_name
+from georel.mechanisms.catalogue import CHOICES, definition_of
+from georel.mechanisms.definitions import SCANNED_GROUND, SOIL_LAYERS, Ground, Keys, SoilLayer
 from georel.probability.distributions import constant
 from georel.probability.model import RandomField
 from georel.probability.parameters import distribution
+from georel.profiles.repair import NEIGHBOURHOOD
 from georel.sections.geometry import Spread
 
 SURVEY_ERROR_LENGTH = 300.0  # m; what the Dutch statutory tools take for the crest level
-POSITIVE_FIGURES = ("crest_width", "outer_slope", "inner_slope", "seepage_length")
 SURE = 1000.0  # the score that stands for a probability of exactly 0 or 1
+SPLIT_SLOPES = ("outer_upper_slope", "outer_lower_slope")
+FLAGS = ("distribution", "yearly", "per_feature")
 
 
 class Unknown(Exception):
-    """A value that is missing on this stretch, so that the stretch cannot be assessed."""
-
-    def __init__(self, column: str) -> None:
-        self.column = column
+    """The names of values that are missing on a stretch."""
 
 
 @dataclass
 class Stretch:
-    """Part of a section along which no attribute changes."""
+    """Part of a section along which no attribute changes, or a structure. It is the `Site` of the mechanisms."""
 
     plan: Plan
     line: Line
     chainage: Array  # its ends, and the stations between
     stations: pd.DataFrame | None = None  # those that speak for it, if the survey covers it
+    offsets: Array = field(default_factory=lambda: np.zeros(0))  # of their ground
     geometry: Mapping[str, Spread] = field(default_factory=dict)
-    defaults: dict[str, Mapping[str, Any]] = field(default_factory=dict)  # those that were used
+    structure: tuple[Table, int] | None = None
+    is_wall: bool = False  # a terrain model seldom shows one, so attributes come first
+    defaults: dict[str, Keys] = field(default_factory=dict)  # those that were looked up
     _fields: dict[str, RandomField] = field(default_factory=dict)
+
+    @property
+    def place(self) -> str:
+        if self.structure:
+            return f"in {self.structure[0].place(self.structure[1])}"
+        return f"from {self.chainage[0]:.0f} to {self.chainage[-1]:.0f} m on line {self.line.id}"
 
     def field(self, name: str) -> RandomField:
         if name not in self._fields:
             self._fields[name] = self._resolve(name)
         return self._fields[name]
 
+    def lacking(self, names: Iterable[str]) -> list[str]:
+        missing: list[str] = []
+        others = {SOIL_LAYERS: self.soil, SCANNED_GROUND: self.scanned_ground}
+        for name in names:
+            try:
+                others[name]() if name in others else self.field(name)
+            except Unknown as unknown:
+                missing += unknown.args
+        return list(dict.fromkeys(missing))
+
+    def require(self, names: Iterable[str]) -> None:
+        if missing := self.lacking(names):
+            raise Unknown(*missing)
+
     def exceeded(self, name: str, probability: float) -> float:
-        return float(np.max(self.field(name).distribution.value(-ndtri(probability))))
+        return float(np.median(self.field(name).distribution.value(-ndtri(probability))))
+
+    def choice(self, name: str) -> str | None:
+        word = self._attribute(name, as_text=True) or self.plan.settings.choices.get(name)
+        if word is not None and plain_name(word) not in CHOICES[name]:
+            raise GeorelError(f'{name} is "{word}" {self.place}. {suggestion(word, CHOICES[name])}')
+        return word and plain_name(word)
+
+    def soil(self) -> list[SoilLayer]:
+        layers: list[SoilLayer] = []
+        for each in self.plan.settings.soil:
+            own = {key: float(np.mean(self._number(given))) for key, given in each.numbers.items()}
+            layer = SoilLayer(each.name, own["bottom"], own["weight"], own.get("saturated_weight", own["weight"]))
+            if (layers and layer.bottom > layers[-1].bottom) or not 5 < layer.weight <= layer.saturated_weight < 30:
+                raise GeorelError(
+                    f"soil: the layer {each.name} is impossible {self.place}. List the layers from the top down, each "
+                    "with the level of its bottom, a weight in kN/m³, and a saturated_weight no lower than that."
+                )
+            layers.append(layer)
+        return layers
+
+    def steep_ground(self, side: str) -> Ground:
+        shape = ("crest_level", "crest_width", "outer_slope", "inner_slope")
+        is_overridden = any(name in self.plan.settings.variables for name in shape)
+        if (
+            self.stations is not None
+            and not is_overridden
+            and (found := ground.steep(self.stations, self.offsets, side))
+        ):
+            return found
+        self.require(levels := ("foreshore_level", "hinterland_level"))
+        return ground.trapezoid(*(self.exceeded(name, 0.5) for name in (*shape, *levels)))
+
+    def scanned_ground(self) -> list[Ground]:
+        if self.stations is None:
+            raise Unknown(SCANNED_GROUND)
+        if found := ground.down_to_the_beach(self.stations, self.offsets, self.exceeded("water_level", 0.5)):
+            return found
+        raise Unknown("a survey that reaches the beach (check water_side and stations.half_width)")
 
     def _resolve(self, name: str) -> RandomField:
-        plan = self.plan
-        if name in plan.settings.variables:
-            variable = plan.settings.variables[name]
+        plan, definition = self.plan, definition_of(name)
+        if variable := plan.formulas.variables.get(name):
             keys = {"distribution": variable.distribution, "yearly": variable.yearly, **variable.numbers}
             return self._from_keys(keys, f"variables.{name}")
         if name in plan.formulas.events:
             return self._event(name)
+        if name in SPLIT_SLOPES and "outer_slope" in plan.formulas.variables:
+            raise Unknown(name)  # the user's own slope must not be outdone by the survey's
         if surveyed := self._from_survey(name):
             return surveyed
         try:
-            return RandomField(constant(self.column(name)))
+            value = self.column(name)
         except Unknown:
-            default = VARIABLES[name].default if name in VARIABLES else None
-            if default is None:
+            if definition is None or definition.default is None:
                 raise
-        self.defaults[name] = default(self.exceeded) if callable(default) else default
-        return self._from_keys(self.defaults[name], name)
+            self.defaults[name] = definition.default(self) if callable(definition.default) else definition.default
+            return self._from_keys(self.defaults[name], name)
+        spread = definition and definition.spread
+        if not spread or (spread["distribution"] == "lognormal" and np.min(value) <= 0):
+            return RandomField(constant(value))
+        self.defaults[name] = spread
+        is_own = self.structure is not None and "correlation_length" not in spread
+        return self._from_keys({**spread, "mean": value, "per_feature": is_own}, name)
+
+    def _attribute(self, name: str, as_text: bool = False) -> Any:
+        if self.structure and (column := self.structure[0].find(name)):
+            table, row = self.structure
+            if not pd.isna(value := (table.texts(column) if as_text else table.numbers(column))[row]):
+                return value
+        if self.plan.attributes.has(name):
+            return self.plan.attributes.steps(self.line, name, as_text).at(self.chainage[[0, -1]].mean())
+        return None
+
+    def _shows(self, name: str) -> bool:
+        return (
+            self.stations is not None
+            and name in self.plan.surveyed
+            and not (self.is_wall and self._attribute(name) is not None)
+        )
 
     def column(self, name: str) -> Array | float:
         """What the survey shows, or else the attribute."""
-        if self.stations is not None and name in self.plan.surveyed:
+        if self.stations is not None and self._shows(name):
             if name == "crest_level":
                 return self._along(name)
             if name in self.geometry:
                 return self.geometry[name].mean
             if self.stations[name].notna().mean() > 0.5:
+                if name.endswith("berm_width"):  # a berm counts only where it is
+                    at = self.stations["chainage_m"].to_numpy()
+                    return np.interp(
+                        self.chainage, at, running_median(at, self.stations[name].to_numpy(), NEIGHBOURHOOD)
+                    )
                 return float(self.stations[name].median())
-        if self.plan.attributes.has(name):
-            value = self.plan.attributes.steps(self.line, name).at(self.chainage[[0, -1]].mean())
-            if value is not None:
-                return float(value)
+        if (value := self._attribute(name)) is not None:
+            return float(value)
         if name == "orientation" and (side := self.plan.settings.line.water_side):
             return self.line.facing(self.chainage, side)
         raise Unknown(name)
+
+    def _number(self, given: Any) -> Array | float:
+        return self.column(given) if isinstance(given, str) else given
 
     def _along(self, name: str) -> Array:
         assert self.stations is not None
         return np.interp(self.chainage, self.stations["chainage_m"], self.stations[name])
 
     def _from_survey(self, name: str) -> RandomField | None:
-        if self.stations is None:
+        if self.stations is None or not self._shows(name):
             return None
         if name == "crest_level":
             return RandomField(
                 distribution("normal", mean=self._along(name), sd=self._along("crest_error")), SURVEY_ERROR_LENGTH
             )
         if spread := self.geometry.get(name):
-            family = "lognormal" if name in POSITIVE_FIGURES else "normal"
+            family = "normal" if name.endswith("level") else "lognormal"
             stations = self.stations["chainage_m"].to_numpy()
             mean = np.interp(self.chainage, stations, spread.local_mean(stations, self.stations[name].to_numpy()))
             return RandomField(distribution(family, mean=mean, sd=spread.sd), spread.correlation_length)
         return None
 
-    def _where(self, key: str, given: Mapping[str, Any]) -> str:
+    def _where(self, key: str, given: Keys) -> str:
         columns = [each for name, each in given.items() if isinstance(each, str) and name != "distribution"]
-        if not columns:
-            return key
-        return f"{key}, with {', '.join(columns)} from {self.chainage[0]:.0f} to {self.chainage[-1]:.0f} m on line {self.line.id}"
+        return f"{key}, with {', '.join(columns)} {self.place}" if columns else key
 
-    def _from_keys(self, keys: Mapping[str, Any], key: str) -> RandomField:
-        numbers = {
-            name: self.column(given) if isinstance(given, str) else given
-            for name, given in keys.items()
-            if name not in ("distribution", "yearly")
-        }
+    def _from_keys(self, keys: Keys, key: str) -> RandomField:
+        numbers = {name: self._number(given) for name, given in keys.items() if name not in FLAGS}
         if "value" in numbers:
             return RandomField(constant(numbers["value"]))
         length, residual = (
@@ -130,15 +217,19 @@ class Stretch:
             if not 0 <= residual <= 1:
                 raise GeorelError("residual_correlation must lie from 0 to 1.")
             return RandomField(
-                distribution(keys["distribution"], **numbers), length, residual, keys.get("yearly", False)
+                distribution(keys["distribution"], **numbers),
+                length,
+                residual,
+                keys.get("yearly", False),
+                keys.get("per_feature", False),
             )
 
     def _event(self, name: str) -> RandomField:
         """A margin of unit spread that is negative with just that probability."""
         given = self.plan.formulas.events[name]
-        probability = float(np.mean(self.column(given))) if isinstance(given, str) else given
+        probability = float(np.mean(self._number(given)))
         if not 0 <= probability <= 1:
             where = self._where(f"mechanisms.{name.split()[0]}.probability", {"probability": given})
             raise GeorelError(f"{where}: {probability:g} is no probability. Give a chance per year, from 0 to 1.")
         beta = float(np.clip(-ndtri(probability), -SURE, SURE))
-        return RandomField(distribution("normal", mean=beta, sd=1.0), yearly=True, per_feature=True)
+        return RandomField(distribution("normal", mean=beta, sd=1.0), yearly=True, per_feature=True, chance=probability)

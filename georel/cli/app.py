@@ -139,6 +139,24 @@ def export(
     commands.export(project, formats or [], to, out)
 
 
+@app.command()
+def variables(
+    mechanism: Annotated[str | None, typer.Argument(metavar="[MECHANISM]", help="Only those of this one.")] = None,
+) -> None:
+    """List the variables of the built-in mechanisms, with their units and defaults."""
+    from georel.cli import commands
+
+    commands.variables(mechanism)
+
+
+@app.command()
+def tree(file: Annotated[Path, typer.Argument(metavar="FILE", help="An OpenFTA .fta or Open-PSA .xml file.")]) -> None:
+    """Show a fault tree's exact top event and its minimal cut sets."""
+    from georel.cli import commands
+
+    commands.tree(file)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console in a legacy code page must not stop a finished run

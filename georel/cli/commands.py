@@ -11,11 +11,13 @@ from georel.assessment.layers import change_rows
 from georel.assessment.study import prepare
 from georel.cli import terminal
 from georel.errors import GeorelError
+from georel.inputs.fault_trees import read_fault_tree
 from georel.inputs.history import read_record, run_folders
 from georel.inputs.project import open_project
 from georel.inputs.project_file import explain, find_project_file, parse_settings
 from georel.inputs.schema import Block, LineSettings, Standard, SurveySettings
 from georel.outputs import exports
+from georel.outputs.catalogue import variables_of
 from georel.outputs.demo import write_demo
 from georel.outputs.geopackage import read_geopackage
 from georel.outputs.project_file import replace_text, with_survey, write_first_project
@@ -114,3 +116,11 @@ def export(path: Path, formats: list[str], to: Path | None, out: Path | None) ->
         layers, standard and Standard(**standard), names, to or results_folder(path, out) / "export"
     ):
         terminal.say(f"Wrote {folder}")
+
+
+def variables(mechanism: str | None) -> None:
+    terminal.show_variables(variables_of(mechanism))
+
+
+def tree(path: Path) -> None:
+    terminal.show_tree(read_fault_tree(path))

@@ -1,5 +1,6 @@
 """What the commands print."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,8 +17,11 @@ from georel.assessment.classes import in_words
 from georel.assessment.plausibility import length_in_words
 from georel.assessment.results import Results
 from georel.assessment.study import Progress, Study
+from georel.inputs.fault_trees import ImportedTree
 from georel.inputs.history import Record
-from georel.outputs.details import records
+from georel.mechanisms.definitions import VariableDefinition
+from georel.outputs.catalogue import variable_row
+from georel.outputs.details import records, whereabouts
 from georel.outputs.verdict import verdict, weakest_sections
 
 WEAKEST_SHOWN = 5
@@ -83,15 +87,17 @@ def _warn(warnings: list[str]) -> None:
 def show_check(study: Study) -> None:
     _warn(study.warnings)
     length = sum(line.length for line in study.project.lines)
-    assessed = sum(section.assessed_length for section in study.sections)
+    assessed = sum(section.assessed_length for section in study.elements)
     say(
-        f"{study.project.path.name}: no errors. {len(study.sections)} section(s); {length_in_words(assessed)} of "
-        f"{length_in_words(length)} can be assessed, for {', '.join(study.plan.mechanisms)}."
+        *(
+            f"Not assessed{' in places' * (name in study.mechanisms)}: {name}, which needs {', '.join(lacks)}."
+            for name, lacks in study.left_out.items()
+        )
     )
-
-
-def _where(row: dict[str, object], several_lines: bool) -> str:
-    return f"{row['from_m']:.0f}-{row['to_m']:.0f} m" + (f", line {row['line_id']}" if several_lines else "")
+    say(
+        f"{study.project.path.name}: no errors. {len(study.elements)} section(s); {length_in_words(assessed)} of "
+        f"{length_in_words(length)} can be assessed, for {', '.join(study.mechanisms) or 'nothing'}."
+    )
 
 
 def show_results(results: Results) -> None:
@@ -99,31 +105,33 @@ def show_results(results: Results) -> None:
     said, system = verdict(results), results.summary["system"]
     if results.changes is not None:
         _show_changes("Changes since the last run", results.changes)
-    if len(rates := results.sections.dropna(subset="settlement_rate")):
-        fastest = rates.loc[rates["settlement_rate"].idxmax()]
-        say(
-            "",
-            f"The crest settles {1000 * rates['settlement_rate'].median():.0f} mm a year in the median section, and {1000 * fastest['settlement_rate']:.0f} mm in section {fastest['section_id']}.",
-        )
+    if len(rates := 1000 * results.sections.set_index("section_id")["settlement_rate"].dropna()):
+        fastest = f"{rates.max():.0f} mm in section {rates.idxmax()}"
+        say("", f"The crest settles {rates.median():.0f} mm a year in the median section, and {fastest}.")
     say("")
     say(f"{results.summary['name']}: {said.headline[0].lower()}{said.headline[1:]}", style="bold")
     say(said.sentence)
     if system["pf"]:
+        other = results.summary["comparison"]
+        bounds = {kind: "{:.2e} to {:.2e}".format(*other[f"{kind}_bounds"]) for kind in ("ditlevsen", "elementary")}
         say(
-            f"pf = {system['pf']:.2e} with a sampling error of {system['pf_cov']:.1%}; counts only {', '.join(results._study.plan.mechanisms)}."
+            f"pf = {system['pf']:.2e}, with a sampling error of {system['pf_cov']:.1%}.",
+            f"To compare: Ditlevsen's bounds {bounds['ditlevsen']}; elementary bounds {bounds['elementary']}; "
+            f"by N = 1 + aL/b {other['conventional']:.2e}.",
+            f"Counts only: {', '.join(results.summary['mechanisms'])}.",
         )
     if said.omissions:
-        say(f"Not assessed: {'; '.join(said.omissions)}.")
+        say(f"Not assessed: {'; '.join(said.omissions)}. `georel check` says why.")
     say(f"Results are in {results.folder}; open map.html first.")
     if weakest := records(weakest_sections(results, WEAKEST_SHOWN)):
         several = results.sections["line_id"].nunique() > 1
         _table(
-            f"Weakest sections, of {len(results.sections)}",
+            f"Weakest sections, of {len(results.sections) + len(results.structures)}",
             ["Section", "Where", "Per year", "pf", "Share", "Governing"],
             (
                 (
                     row["section_id"],
-                    _where(row, several),
+                    whereabouts(row, several),
                     in_words(row["pf"]),
                     f"{row['pf']:.1e}",
                     "-" if row["share"] is None else "<1%" if row["share"] < 0.005 else f"{row['share']:.0%}",
@@ -142,7 +150,7 @@ def _show_changes(title: str, changes: pd.DataFrame, most: int | None = CHANGES_
     rows = [
         (
             row["section_id"],
-            _where(row, several),
+            whereabouts(row, several),
             row["change"] + (f" {abs(row['crest_change']):.2f} m" if row["crest_change"] else ""),
             row["previous_ids"] or "-",
             in_words(row["pf_before"]) if row["previous_ids"] else "-",
@@ -173,3 +181,21 @@ def show_history(runs: dict[int, Record], folder: Path) -> None:
 def show_diff(before: int, after: int, old: Record, new: Record, changes: pd.DataFrame) -> None:
     say(f"The line: {in_words(old.system['pf'])} in run {before}, {in_words(new.system['pf'])} in run {after}.")
     _show_changes(f"Changes from run {before} to run {after}", changes, most=None)
+
+
+def show_variables(variables: list[VariableDefinition]) -> None:
+    for name, unit, meaning, kind, default, source in map(variable_row, variables):
+        say(f"{name} [{unit}]", style="bold")
+        say(f"    {meaning}. Uncertainty: {kind}.", f"    {default}" + (f" ({source})" if source else ""))
+
+
+def show_tree(imported: ImportedTree) -> None:
+    tree, chances = imported.tree, imported.probabilities
+    if unknown := sorted(set(tree.mechanisms) - chances.keys()):
+        say(f"The file gives no probability for {', '.join(unknown)}; in a project they must be mechanisms.", str(tree))
+        return
+    top = tree.probability(chances)
+    each = sorted(((math.prod(chances[name] for name in cut_set), cut_set) for cut_set in tree.cut_sets), reverse=True)
+    say(f"Top event: {top:.6e}", style="bold")
+    rows = ((" and ".join(cut_set), f"{pf:.3e}", f"{pf / top:.1%}" if top else "-") for pf, cut_set in each)
+    _table("Minimal cut sets", ["Cut set", "Probability", "Contribution"], rows)

@@ -42,7 +42,9 @@ class Project:
     surveys: list[Survey] = field(default_factory=list)  # oldest first
     attributes: list[Table] = field(default_factory=list)
     measurements: list[Table] = field(default_factory=list)
+    structures: list[Table] = field(default_factory=list)
     division: Table | None = None
+    other_files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -60,7 +62,13 @@ class Project:
     def checksums(self) -> dict[str, str]:
         """SHA-256 of every input, by its path from the project file."""
         settings = self.settings
-        layers: list[Layer | SectionSettings] = [settings.line, *settings.attributes, *settings.measurements, settings.sections]
+        layers: list[Layer | SectionSettings] = [
+            settings.line,
+            *settings.attributes,
+            *settings.measurements,
+            *settings.structures,
+            settings.sections,
+        ]
         named = [
             self.path,
             *(layer.path for layer in layers if layer.path),
@@ -68,7 +76,7 @@ class Project:
         ]
         parts = [path.with_suffix(part) for path in named if path.suffix == ".shp" for part in (".dbf", ".prj")]
         sums = {}
-        for path in dict.fromkeys(named + parts):
+        for path in dict.fromkeys(named + parts + self.other_files):
             if path.is_file():
                 with path.open("rb") as file:
                     sums[relative_path(path, self.path.parent)] = hashlib.file_digest(file, "sha256").hexdigest()
@@ -120,12 +128,18 @@ def _open_files(project: Project, problems: Problems) -> None:
     for survey in settings.surveys:
         with problems.gather():
             project.surveys.append(open_survey(survey, network.crs, network.file_crs, corridor, project.warnings))
-    for layers, tables in ((settings.attributes, project.attributes), (settings.measurements, project.measurements)):
+    for layers, tables in (
+        (settings.attributes, project.attributes),
+        (settings.measurements, project.measurements),
+        (settings.structures, project.structures),
+    ):
         for layer in layers:
             with problems.gather():
                 tables.append(read_located(layer, network.crs, network.file_crs))
     if (own := settings.sections).path:
-        project.division = read_located(Layer(path=own.path, layer=own.layer, crs=own.crs), network.crs, network.file_crs)
+        project.division = read_located(
+            Layer(path=own.path, layer=own.layer, crs=own.crs), network.crs, network.file_crs
+        )
 
 
 def _warn_of_mixed_datums(project: Project) -> None:

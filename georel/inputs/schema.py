@@ -86,9 +86,24 @@ class MeasurementSettings(Layer):
     max_distance: Positive = 250.0
 
 
+class StructureSettings(Layer):
+    max_distance: Positive = 100.0
+
+
+class SoilLayerSettings(Block):
+    name: str = Field(pattern=r"^[^\W\d]\w*$")
+    bottom: Number
+    weight: Number
+    saturated_weight: Number | None = None
+
+    @property
+    def numbers(self) -> dict[str, float | str]:
+        return self.model_dump(exclude_none=True, exclude={"name"}, warnings=False)
+
+
 class StationSettings(Block):
     spacing: float = Field(default=10.0, ge=1, le=100)
-    half_width: float = Field(default=150.0, ge=20, le=1000)
+    half_width: float = Field(default=150.0, ge=20, le=1000)  # widened by itself where there are dunes
     crest_search: float = Field(default=60.0, ge=2, le=500)
 
 
@@ -163,11 +178,17 @@ class MechanismSettings(Block):
     z: str | None = None
     probability: Number | None = None
     formula: Annotated[str, AnyCase] | None = None
+    fragility: File | None = None
+    correlation_length: Number | None = None
+    residual_correlation: Number | None = None
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
-        if len(self.model_fields_set) != 1:
-            raise ValueError("needs exactly one of z, probability and formula")
+        along = self.model_fields_set & {"correlation_length", "residual_correlation"}
+        if len(self.model_fields_set - along) != 1:
+            raise ValueError("needs exactly one of z, probability, fragility and formula")
+        if along and (self.fragility is None or self.correlation_length is None):
+            raise ValueError("only a fragility curve takes a correlation_length, and with it a residual_correlation")
         return self
 
 
@@ -200,6 +221,9 @@ class Settings(Block):
     surveys: Annotated[list[SurveySettings], BeforeValidator(_listed)] = []
     attributes: Annotated[list[AttributeSettings], BeforeValidator(_listed)] = []
     measurements: Annotated[list[MeasurementSettings], BeforeValidator(_listed)] = []
+    structures: Annotated[list[StructureSettings], BeforeValidator(_listed)] = []
+    soil: Annotated[list[SoilLayerSettings], BeforeValidator(_listed), Field(max_length=20)] = []
+    choices: dict[str, str] = {}
     stations: StationSettings = StationSettings()
     sections: SectionSettings = SectionSettings()
     variables: dict[str, Annotated[Variable, BeforeValidator(_as_variable)]] = {}

@@ -54,6 +54,9 @@ class Table:
         cells = [None if pd.isna(cell) else _as_text(cell) for cell in self.frame[column]]
         return np.array([cell or None for cell in cells], dtype=object)
 
+    def optional_texts(self, *names: str) -> Array:
+        return self.texts(column) if (column := self.find(*names)) else np.full(len(self.frame), None)
+
     def numbers(self, column: str) -> Array:
         """NaN where a cell is empty."""
         cells = self.frame[column].tolist()

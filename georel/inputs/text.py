@@ -24,20 +24,21 @@ def require_file(path: Path) -> None:
         raise GeorelError(f"{path}: no such file. Paths in a project file are relative to that file.")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, nul: str = "\0") -> str:
+    """`nul` stands in for NUL characters, in a format that has them by right."""
     require_file(path)
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise GeorelError(f"{path}: cannot be read ({error.strerror}). Name a file that you may open.") from None
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:200]:
+    if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) / 4:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
+    if "\0" in (text := text.replace("\0", nul)):
         raise GeorelError(f"{path.name}: this is not a text file. Check the path, or save it again as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 

@@ -70,7 +70,14 @@ def _read(path: Path, layer: str | None) -> gpd.GeoDataFrame:
             if path.suffix.lower() == ".shp" and not path.with_suffix(".cpg").exists():
                 return _in_either_encoding(str(path))
             return pyogrio.read_dataframe(path, layer=name)
-    except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError, UnicodeError, shapely.errors.GEOSException) as error:
+    except (
+        DataSourceError,
+        DataLayerError,
+        zipfile.BadZipFile,
+        OSError,
+        UnicodeError,
+        shapely.errors.GEOSException,
+    ) as error:
         raise GeorelError(
             f"{path.name}: cannot be read as a vector layer ({str(error).partition(';')[0]}). "
             "Check that the file is whole, or export it again as a GeoPackage."

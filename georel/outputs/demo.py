@@ -1,6 +1,7 @@
 """An invented coast, with a generated laser scan, for trying georel without any data."""
 
 import itertools
+from itertools import pairwise
 from pathlib import Path
 
 import geopandas as gpd
@@ -20,17 +21,17 @@ CELL, TILE = 2.0, 1200.0  # m
 NODATA = -9999.0
 # From this chainage on: crest level, crest width, outer slope, inner slope, inner berm width.
 REACHES = np.array([
-    (0, 7.4, 5, 4.5, 3.0, 0),
-    (820, 6.5, 4, 4.0, 3.0, 0),
-    (1560, 5.6, 4, 3.2, 2.5, 0),
+    (0, 7.0, 5, 4.5, 3.0, 0),
+    (1560, 5.9, 4, 3.2, 2.5, 0),
     (2100, 6.7, 9, 4.0, 3.0, 12),
-    (3050, 6.1, 4, 4.0, 3.0, 0),
-    (3900, 8.1, 6, 5.0, 3.0, 0),
+    (3050, 6.3, 4, 4.0, 3.0, 0),
+    (4300, 7.8, 6, 5.0, 2.0, 0),
 ])  # fmt: skip
-DIP_AT, DIP_DEPTH = 3480.0, 0.7
-SIDE_DIKE_AT = 2560.0
-# From this chainage on: the soil, the thickness of its clay cover, and its creep factor.
-SOILS = ((-500, "thick clay", 5.5, 7.0), (1150, "old creek", 3.6, 11.0), (1560, "thick clay", 5.0, 7.0))
+DUNE_END, WALL, LENGTH = 900, (3900, 4300), 4800
+DIP_AT, DIP_DEPTH = 3480.0, 0.6
+SIDE_DIKE_AT, SLUICE_AT = 2560.0, 2900
+# From this chainage on: the soil, the thickness of its clay cover, and the conductivity of the sand below.
+SOILS = ((-500, "thick clay", 6.0, 3e-5), (1200, "old creek", 4.5, 9e-5), (1560, "thick clay", 6.0, 3e-5))
 
 
 def write_demo(folder: Path) -> Path:
@@ -38,7 +39,7 @@ def write_demo(folder: Path) -> Path:
     project = folder / "project.toml"
     if project.exists() and b"Synthetic demo coast" in project.read_bytes():
         return project
-    for name in ("project.toml", "line.gpkg", "soil.gpkg", "scan"):
+    for name in ("project.toml", "line.gpkg", "soil.gpkg", "structures.gpkg", "scan"):
         if (folder / name).exists():
             raise GeorelError(
                 f"{folder / name}: is in the demo's way, and is left as it is. Name a new folder: georel demo FOLDER"
@@ -46,8 +47,8 @@ def write_demo(folder: Path) -> Path:
     try:
         (folder / "scan").mkdir(parents=True)
         coast = _Coast()
-        line = shapely.LineString(coast.points[coast.inland_end : -coast.inland_end : 25] + ORIGIN)
-        gpd.GeoDataFrame({"defence_type": ["dike"]}, geometry=[line], crs=CRS).to_file(folder / "line.gpkg")
+        coast.line().to_file(folder / "line.gpkg")
+        coast.structures().to_file(folder / "structures.gpkg")
         coast.soils().to_file(folder / "soil.gpkg")
         _write_scan(coast, folder / "scan")
         project.write_text(asset("demo.toml"), encoding="utf-8")
@@ -62,7 +63,7 @@ class _Coast:
     inland_end = 250
 
     def __init__(self) -> None:
-        self.chainage = np.arange(-self.inland_end, 4801 + self.inland_end, dtype=float)
+        self.chainage = np.arange(-self.inland_end, LENGTH + 1 + self.inland_end, dtype=float)
         heading = np.radians(14 + 20 * np.sin(self.chainage / 800 + 0.2) + 4 * np.sin(self.chainage / 230))
         self.along = np.column_stack([np.cos(heading), np.sin(heading)])
         self.points = np.cumsum(self.along, axis=0)
@@ -85,13 +86,31 @@ class _Coast:
         smooth = ndimage.gaussian_filter(self.rng.standard_normal((600, 160)), width)
         return smooth / smooth.std()
 
+    def line(self) -> gpd.GeoDataFrame:
+        edges = np.searchsorted(self.chainage, [0, DUNE_END, *WALL, LENGTH])
+        pieces = [shapely.LineString(self.points[a : b + 1 : 25] + ORIGIN) for a, b in pairwise(edges)]
+        columns = {
+            "defence_type": ["dune", "dike", "wall", "dike"],
+            "crest_level": [None, None, 6.3, None],
+            "foreshore_level": [None, None, -3.0, None],
+        }
+        return gpd.GeoDataFrame(columns, geometry=pieces, crs=CRS)
+
+    def structures(self) -> gpd.GeoDataFrame:
+        sluice = {"name": "Polder sluice", "defence_type": "sluice", "crest_level": 6.2, "not_closing_chance": 3e-4}
+        sluice |= {"opening_width": 4.0, "sill_level": -2.0, "storage_area": 1e6, "storage_rise": 0.8}
+        place = shapely.Point(self.points[np.searchsorted(self.chainage, SLUICE_AT)] + ORIGIN)
+        return gpd.GeoDataFrame([sluice], geometry=[place], crs=CRS)
+
     def soils(self) -> gpd.GeoDataFrame:
         edges = np.searchsorted(self.chainage, [soil[0] for soil in SOILS] + [5000])
         bands = [
             shapely.LineString(self.points[a : b + 1] + ORIGIN).buffer(120, cap_style="flat")
             for a, b in itertools.pairwise(edges)
         ]
-        columns = dict(zip(("soil", "cover_m", "creep_factor"), list(zip(*SOILS, strict=True))[1:], strict=True))
+        columns = dict(
+            zip(("soil", "cover_thickness", "conductivity"), list(zip(*SOILS, strict=True))[1:], strict=True)
+        )
         return gpd.GeoDataFrame(columns, geometry=shapely.simplify(bands, 0.2), crs=CRS)
 
     def levels(self, places: Array) -> Array:
@@ -134,11 +153,16 @@ class _Coast:
         behind = np.maximum(landward - width / 2, 0)
         inner_face = np.maximum(crest - behind / inner, np.minimum(2.0, crest - (behind - berm) / inner))
         sea_side = np.maximum(crest - np.maximum(-landward - width / 2, 0) / outer, marsh)
-        return np.where(
-            landward < -shore,
-            np.nan,
-            np.where(landward < 0, sea_side, np.maximum.reduce([inner_face, polder, side_dike])),
-        )
+        dike = np.where(landward < 0, sea_side, np.maximum.reduce([inner_face, polder, side_dike]))
+
+        beach = np.where(landward < -35, 3 + (landward + 35) / 35, np.maximum(3 - (landward + 35) / 25, -0.6))
+        ridge = (8.0 + 1.0 * np.sin(chainage / 130) + 0.4 * bumps) * np.exp(-((landward / 25) ** 2))
+        hummocks = 1.3 * np.maximum(creeks + 0.6, 0) * np.exp(-(((landward - 110) / 90) ** 2)) * (landward > 0)
+        sand = np.clip((DUNE_END + 30 - chainage) / 25, 0, 1)
+        quay = np.maximum(np.clip(3.0 - (landward - 50) / 8, -9, 3.0), polder)
+        is_quay = (chainage > WALL[0] + 4) & (chainage < WALL[1] - 4)
+        levels = np.where(is_quay, quay, sand * (beach + ridge + hummocks) + (1 - sand) * dike)
+        return np.where(landward < -np.where(is_quay, 3, np.where(sand > 0.5, 160 + 5 * bumps, shore)), np.nan, levels)
 
 
 def _trench(distance: Array, half_width: float) -> Array:

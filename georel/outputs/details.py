@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
+from georel.arrays import Array
 from georel.assessment.classes import in_words
 from georel.assessment.reaches import Prepared
 from georel.assessment.results import Results
+from georel.mechanisms.definitions import DIKE, DUNE, SketchedMargin
 from georel.outputs.spreadsheets import without_geometry
 from georel.profiles.outline import characteristic_points, outline
 
@@ -23,23 +26,45 @@ def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
     return plain.where(plain.notna(), None).to_dict("records")
 
 
+def elements(results: Results) -> pd.DataFrame:
+    """The sections, then the structures, which begin and end at their chainage."""
+    structures = results.structures.assign(
+        from_m=results.structures["chainage_m"], to_m=results.structures["chainage_m"]
+    )
+    return pd.concat([results.sections.assign(noun="section"), structures.assign(noun="structure")], ignore_index=True)
+
+
+def whereabouts(row: dict[str, Any], several_lines: bool) -> str:
+    span = (
+        f"at {row['from_m']:,.0f} m"
+        if row["from_m"] == row["to_m"]
+        else f"{row['from_m']:,.0f} to {row['to_m']:,.0f} m"
+    )
+    return span + (f" on line {row['line_id']}" if several_lines else "")
+
+
 def section_details(results: Results) -> list[dict[str, Any]]:
-    study, rows = results._study, records(results.sections)
+    study, rows = results._study, records(elements(results))
+    several_lines = len(study.project.lines) > 1
     influences = dict(iter(results.influences.groupby("section_id")))
     curves: dict[int, dict[str, list[list[float]]]] = {}
     for (number, name), curve in results.fragility.groupby(["section_id", "mechanism"], sort=False):
         points = zip(curve["water_level"], curve["pf"], strict=True)
         curves.setdefault(number, {})[name] = [[round(level, 3), float(f"{pf:.3g}")] for level, pf in points]
     details = []
-    for row, following, prepared in zip(rows, [*rows[1:], None], study.sections, strict=True):
+    for row, following, prepared in zip(rows, [*rows[1:], None], study.elements, strict=True):
         own = influences.get(row["section_id"], results.influences.iloc[:0]).head(5)
-        mechanisms = {name: row[f"pf_{name}"] for name in study.plan.mechanisms if row[f"pf_{name}"] is not None}
+        mechanisms = {name: row[f"pf_{name}"] for name in study.mechanisms if row[f"pf_{name}"] is not None}
         details.append(
             {
                 **{
                     key: row[key]
                     for key in ("name", "pf", "share", "governing", "status", "remarks", "class", "orientation")
                 },
+                "where": whereabouts(row, several_lines),
+                "noun": row["noun"],
+                "omitted": row["not_assessed"],
+                "sketches": _sketches(prepared),
                 "id": row["section_id"],
                 "line": row["line_id"],
                 "from": row["from_m"],
@@ -50,7 +75,7 @@ def section_details(results: Results) -> list[dict[str, Any]]:
                 "words": in_words(row["pf"]),
                 "begins": row["break_reason"],
                 "ends": following["break_reason"]
-                if following and following["line_id"] == row["line_id"]
+                if following and (following["line_id"], following["noun"]) == (row["line_id"], "section")
                 else "end of the line",
                 "mechanisms": [
                     [name, pf, in_words(pf)] for name, pf in sorted(mechanisms.items(), key=lambda each: -each[1])
@@ -67,12 +92,31 @@ def section_details(results: Results) -> list[dict[str, Any]]:
     return details
 
 
+def _sketches(prepared: Prepared) -> list[dict[str, Any]]:
+    """The slip circles and eroded dunes."""
+    margins = {name: margin for reach in prepared.reaches for name, margin in reach.margins.items()}
+
+    def thinned(line: Array) -> list[list[float]]:
+        return shapely.get_coordinates(shapely.simplify(shapely.LineString(line), 0.03)).round(2).tolist()
+
+    return [
+        {
+            "caption": f"{name}: {margin.caption}",
+            "ground": thinned(margin.ground),
+            "line": thinned(margin.line),
+            "points": [],
+        }
+        for name, margin in margins.items()
+        if isinstance(margin, SketchedMargin) and len(margin.ground) > 1
+    ]
+
+
 def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
     """At the lowest crest that shows all its points, since that is where the section is weakest."""
     stations = results._study.stations
     if prepared.stations is None or stations is None:
         return None
-    drawn = prepared.stations[prepared.stations["ground"].notna()]
+    drawn = prepared.stations[prepared.stations["ground"].notna() & (prepared.stations["family"] != DUNE)]
     whole = drawn.dropna(subset=["at_outer_toe", "at_outer_crest", "at_inner_toe"])
     if drawn.empty:
         return None
@@ -82,7 +126,7 @@ def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
     ends = np.clip([min(offsets) - MARGIN, max(offsets) + MARGIN], ground[0, 0], ground[-1, 0])
     along = np.union1d(ends, ground[(ground[:, 0] > ends[0]) & (ground[:, 0] < ends[1]), 0])
     return {
-        "chainage": round(station["chainage_m"]),
+        "caption": f"cross-section at {station['chainage_m']:,.0f} m",
         "ground": np.column_stack([along, np.interp(along, *ground.T)]).round(2).tolist(),
         "points": [[name.replace("_", " "), round(at, 2), round(level, 2)] for name, (at, level) in points.items()],
     }
@@ -91,12 +135,13 @@ def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
 def crest_lines(results: Results) -> dict[str, list[list[float | None]]]:
     """Chainage and level along each line, with None in a gap. Thinned by keeping the lowest, so no dip is lost."""
     lines: dict[str, list[list[float | None]]] = {}
-    if results.stations.empty:
+    if results._study.stations is None:
         for row in records(results.sections):
             lines.setdefault(row["line_id"], []).extend([row[end], row["crest_level"]] for end in ("from_m", "to_m"))
         return lines
     step = len(results.stations) // MOST_STRIP_POINTS + 1
-    for name, own in results.stations.groupby("line_id", sort=False):
+    for name, own in results._study.stations.tables.items():
+        own = own.assign(crest_level=own["crest_level"].where(own["family"] == DIKE))  # a dune's top would dwarf them
         lowest = own.groupby(np.arange(len(own)) // step).agg({"chainage_m": "mean", "crest_level": "min"}).round(2)
         lines[name] = [list(row.values()) for row in records(lowest)]
     return lines

@@ -61,7 +61,7 @@ def _kml(layers: Layers, folder: Path, standard: Standard | None) -> None:
     colours = {each.name: each.colour for each in swatches(standard)}
     page = render(
         "results.kml",
-        **{name: placemarks(name) for name in ("sections", "gaps", "low_spots")},
+        **{name: placemarks(name) for name in ("sections", "structures", "gaps", "low_spots")},
         colours=colours,
         grey=GREY,
         alias=alias,

@@ -56,6 +56,8 @@ def map_figure(results: Results, relief: list[Tile], colours: dict[str, str]) ->
     ):
         if len(layer):
             axes.add_collection(LineCollection([shapely.get_coordinates(each) for each in layer.geometry], **options))  # type: ignore[arg-type]
+    for row in results.structures.to_crs(WEB_MERCATOR).to_dict("records"):
+        axes.plot(*row["geometry"].xy, "D", color=colours.get(row["class"], GREY), mec=INK, ms=7)
     taken: list[shapely.Point] = []
     for row in sections.sort_values("pf", ascending=False).head(MOST_LABELS).itertuples():
         middle = row.geometry.interpolate(0.5, normalized=True)
@@ -104,11 +106,11 @@ def long_profile(
     floor = max(
         min([each["pf"] for each in known] + [limit or 1e-3]) / 5, max([each["pf"] for each in known] + [1e-9]) / 1e7
     )
-    bars.set(yscale="log", xlim=(0, sections[-1]["to"]))
+    bars.set(yscale="log", xlim=(0, (length := max(each["to"] for each in sections))))
     bars.bar(
         [each["from"] for each in known],
         [max(each["pf"] - floor, 0.2 * floor) for each in known],
-        [each["to"] - each["from"] for each in known],
+        [max(each["to"] - each["from"], length / 200 * (each["noun"] == "structure")) for each in known],
         floor,
         align="edge",
         color=[colours[each["class"]] for each in known],
@@ -130,49 +132,27 @@ def long_profile(
 
 
 def section_figure(section: dict[str, Any], load: str) -> str | None:
-    profile, curves = section["profile"], section["fragility"]
-    if not (profile or curves):
+    """Two panels to a row: the cross-sections, then the fragility curves."""
+    sketches, curves = [*filter(None, [section["profile"]]), *section["sketches"]], section["fragility"]
+    rows = (len(sketches) + bool(curves) + 1) // 2
+    if not rows:
         return None
-    figure = Figure((WIDTH, 1.9))
-    if profile:
-        axes = _axes(
-            figure,
-            (0.07, 0.22, 0.46, 0.72),
-            f"From the water to the land (m), at chainage {profile['chainage']} m",
-            "Level (m)",
-        )
-        offset, level = np.array(profile["ground"]).T
-        axes.fill_between(offset, level, level.min() - 0.5, facecolor="#e6dfcd")
+    figure = Figure((WIDTH, 1.9 * rows))
+    boxes = [(0.07 + 0.5 * (n % 2), (rows - 1 - n // 2 + 0.22) / rows, 0.41, 0.72 / rows) for n in range(2 * rows)]
+    for sketch, box in zip(sketches, boxes, strict=False):
+        axes = _axes(figure, box, f"{sketch['caption']}; water on the left", "Level (m)")
+        offset, level = np.array(sketch["ground"]).T
+        line = np.array(sketch.get("line", sketch["ground"])).T
+        axes.fill_between(offset, level, min(level.min(), line[1].min()) - 0.5, facecolor="#e6dfcd")
+        axes.plot(*line, color="#b3261e", linewidth=1.2 * ("line" in sketch))
         axes.plot(offset, level, color="#6b5f45", linewidth=1)
-        axes.plot(
-            [each[1] for each in profile["points"]],
-            [each[2] for each in profile["points"]],
-            "o",
-            mfc="white",
-            mec=INK,
-            ms=4,
-        )
+        axes.plot(*np.reshape([each[1:] for each in sketch["points"]], (-1, 2)).T, "o", mfc="white", mec=INK, ms=4)
         axes.margins(x=0)
     if curves:
-        axes = _axes(
-            figure,
-            (0.62 if profile else 0.07, 0.22, 0.36, 0.72),
-            load.replace("_", " ").capitalize() + " (m)",
-            "Chance of failure",
-        )
-        lines = [
-            axes.plot(
-                *np.array(points)[:-1].T,
-                **({"color": INK, "linewidth": 2.6} if name == WHOLE_TREE else {"linewidth": 1.1}),
-            )[0]
-            for name, points in curves.items()
-        ]
+        axes = _axes(figure, boxes[len(sketches)], f"{load} (m)", "Chance of failure")
+        shown = [name for name in (WHOLE_TREE, *(each[0] for each in section["mechanisms"])) if name in curves][:5]
+        styles = {WHOLE_TREE: {"color": INK, "linewidth": 2.6}}
+        lines = [axes.plot(*np.array(curves[name])[:-1].T, **styles.get(name, {"linewidth": 1.1}))[0] for name in shown]  # type: ignore[arg-type]
         axes.set_ylim(-0.02, 1.02)
-        axes.legend(
-            lines,
-            ["any" if name == WHOLE_TREE else name for name in curves],
-            fontsize=7,
-            frameon=False,
-            loc="upper left",
-        )
+        axes.legend(lines, ["any" if name == WHOLE_TREE else name for name in shown], fontsize=7, frameon=False)
     return _picture(figure)

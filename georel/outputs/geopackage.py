@@ -15,6 +15,7 @@ from georel.outputs.styles import layer_styles
 # The sections come first, since a program that opens only one layer opens the first.
 LAYERS = {
     "sections": "LineString",
+    "structures": "Point",
     "stations": "Point",
     "profile_points": "Point",
     "cross_sections": "LineString Z",
@@ -22,6 +23,7 @@ LAYERS = {
     "gaps": "LineString",
     "changes": "LineString",
     "influences": None,
+    "cut_sets": None,
     "fragility": None,
 }
 VERSION = "1.2"  # QGIS 3.22 warns of anything newer than 1.3

@@ -1,10 +1,13 @@
 """report.html: the whole assessment on paper."""
 
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from georel.assessment.results import Results
 from georel.outputs import figures
-from georel.outputs.details import crest_lines, records, section_details
+from georel.outputs.details import crest_lines, elements, records, section_details
 from georel.outputs.hillshade import Tile
 from georel.outputs.palette import swatches
 from georel.outputs.templating import render
@@ -12,6 +15,14 @@ from georel.outputs.verdict import verdict
 
 SECTIONS_IN_DETAIL = 3
 LINES_DRAWN = 3
+
+
+def _by_type(results: Results) -> dict[str, tuple[list[str], list[dict[str, Any]]]]:
+    """A table for each defence type, with only its own mechanisms, so that each fits the paper."""
+    return {
+        kind: ([name for name in results._study.mechanisms if own[f"pf_{name}"].notna().any()], records(own))
+        for kind, own in elements(results).groupby("defence_type", sort=False)
+    }
 
 
 def write_report(results: Results, relief: list[Tile], path: Path) -> None:
@@ -38,9 +49,12 @@ def write_report(results: Results, relief: list[Tile], path: Path) -> None:
             )
             for line in lines[:LINES_DRAWN]
         },
-        sections=records(results.sections),
-        mechanisms=study.plan.mechanisms,
-        trees=study.plan.trees,
+        groups=_by_type(results),
+        cut_sets=records(
+            results.cut_sets.merge(pd.Series([each["id"] for each in ranked[:SECTIONS_IN_DETAIL]], name="section_id"))
+        ),
+        mechanisms=study.mechanisms,
+        trees=study.trees,
         weakest=[
             (each, figures.section_figure(each, settings.analysis.fragility_variable))
             for each in ranked[:SECTIONS_IN_DETAIL]

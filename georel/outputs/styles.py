@@ -39,19 +39,25 @@ class Style:
 
 def _styles(standard: Standard | None) -> dict[str, Style]:
     classes = [Symbol(each.name, each.label, each.colour, 1.8) for each in reversed(swatches(standard))]
+    classes.append(Symbol(NOT_ASSESSED, NOT_ASSESSED, GREY, 1.2, dashed=True))
     qualities = {repair.GOOD: "#ffffff", repair.REPAIRED: SAFE[4], repair.NARROW_DIP: SAFE[6]}
     qualities |= dict.fromkeys((repair.NO_DATA, repair.NO_CREST, repair.TOO_COARSE), GREY)
     points = {"crest": SAFE[5], "berm": SAFE[4], "toe": "#333333", "ditch": SAFE[1]}
-    period = (
-        "if(pf < 1e-9, 'under 1 in a billion', '1 in ' || format_number(round(1 / pf, 1 - floor(log10(1 / pf))), 0))"
-    )
+    period = "'1 in ' || format_number(round(1 / pf, 1 - floor(log10(1 / pf))), 0)"
+    chance = f"if(pf IS NULL, '{NOT_ASSESSED}', if(pf < 1e-9, 'under 1 in a billion', {period}))"
     return {
         "sections": Style(
             "line",
             "class",
-            [*classes, Symbol(NOT_ASSESSED, NOT_ASSESSED, GREY, 1.2, dashed=True)],
-            f"section_id || ': ' || if(pf IS NULL, '{NOT_ASSESSED}', {period})",
+            classes,
+            f"section_id || ': ' || {chance}",
             cased=True,
+        ),
+        "structures": Style(
+            "marker",
+            "class",
+            [Symbol(each.value, each.label, each.colour, 4.2, shape="diamond") for each in classes],
+            f"coalesce(name, section_id) || ': ' || {chance}",
         ),
         "gaps": Style(
             "line", "'gap'", [Symbol("gap", NOT_ASSESSED, GREY, 1.2, dashed=True)], "reason", labels_from=5000

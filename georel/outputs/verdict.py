@@ -7,6 +7,7 @@ import pandas as pd
 from georel.assessment.classes import in_words
 from georel.assessment.plausibility import length_in_words
 from georel.assessment.results import Results
+from georel.outputs.details import elements, records, whereabouts
 
 NOTABLE_GAP = 0.01  # of the length
 
@@ -21,15 +22,17 @@ class Verdict:
 
 
 def weakest_sections(results: Results, count: int) -> pd.DataFrame:
-    return results.sections.dropna(subset="pf").sort_values("pf", ascending=False, kind="stable").head(count)
+    return elements(results).dropna(subset="pf").sort_values("pf", ascending=False, kind="stable").head(count)
 
 
 def verdict(results: Results) -> Verdict:
     system, standard = results.summary["system"], results.summary["standard"]
     pf, missing = system["pf"], system["length_m"] - system["assessed_length_m"]
-    omissions = [f"{name}, for want of {', '.join(lacks)}" for name, lacks in results.summary["not_assessed"].items()]
-    if missing >= 0.5:
-        omissions.insert(0, f"{length_in_words(missing)} of the {length_in_words(system['length_m'])}")
+    omissions = [f"{length_in_words(missing)} of the {length_in_words(system['length_m'])}"] if missing >= 0.5 else []
+    if count := results.structures["pf"].isna().sum():
+        omissions.append(f"{count} of the {len(results.structures)} structures")
+    if left_out := results.summary["not_assessed"]:
+        omissions.append(", ".join(name + " in places" * (name in results.summary["mechanisms"]) for name in left_out))
     if pf is None:
         return Verdict(
             "open", "Not assessed", "No part of the line could be assessed; the warnings say why.", "", omissions
@@ -58,11 +61,8 @@ def verdict(results: Results) -> Verdict:
 
 
 def _weakest(results: Results) -> str:
-    worst = weakest_sections(results, 1).iloc[0]
+    worst = records(weakest_sections(results, 1))[0]
     if not worst["pf"]:
         return ""
-    line = f" on line {worst['line_id']}" if results.sections["line_id"].nunique() > 1 else ""
-    return (
-        f"Weakest is section {worst['section_id']} ({worst['from_m']:,.0f} to {worst['to_m']:,.0f} m{line}), "
-        f"mainly by {worst['governing']}: {in_words(worst['pf'])}."
-    )
+    where = whereabouts(worst, results.sections["line_id"].nunique() > 1)
+    return f"Weakest is {worst['noun']} {worst['section_id']} ({where}), mainly by {worst['governing']}: {in_words(worst['pf'])}."

@@ -57,7 +57,7 @@ def write_map(results: Results, relief: list[Tile], path: Path) -> None:
         "map.html",
         summary=results.summary,
         verdict=verdict(results),
-        mechanisms=results._study.plan.mechanisms,
+        mechanisms=results._study.mechanisms,
         css=leaflet["css"] + asset("map.css"),
         leaflet=leaflet["js"].partition("//# sourceMappingURL")[0],
         data=data,
@@ -74,14 +74,17 @@ def _data(results: Results, relief: list[Tile]) -> dict[str, Any]:
     study = results._study
     standard = study.project.settings.standard
     sections = [
-        each | {"path": path} for each, path in zip(section_details(results), _paths(results.sections), strict=True)
+        each | {"path": path}
+        for each, path in zip(
+            section_details(results), _paths(results.sections) + _paths(results.structures), strict=True
+        )
     ]
     changes = records(results.changes)
     return {
         "sections": sections,
         "classes": [asdict(each) for each in swatches(standard)],
         "limit": standard and standard.limit,
-        "mechanisms": study.plan.mechanisms,
+        "mechanisms": study.mechanisms,
         "load": study.project.settings.analysis.fragility_variable,
         "gaps": [row | {"path": path} for row, path in zip(records(results.gaps), _paths(results.gaps), strict=True)],
         "lowSpots": [

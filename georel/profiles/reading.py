@@ -26,7 +26,16 @@ POINTS = (
     "ditch_land_side",
 )
 SIDE_FIGURES = {
-    "outer": ["outer_slope", "outer_toe_level", "outer_berm_width", "outer_berm_level", "foreshore_level"],
+    "outer": [
+        "outer_slope",
+        "outer_toe_level",
+        "outer_berm_width",
+        "outer_berm_level",
+        "foreshore_level",
+        "outer_upper_slope",
+        "outer_lower_slope",
+        "outer_break_level",
+    ],
     "inner": ["inner_slope", "inner_toe_level", "inner_berm_width", "inner_berm_level", "hinterland_level"],
 }
 FIGURES = ["crest_level", "crest_width", *SIDE_FIGURES["outer"], *SIDE_FIGURES["inner"], "seepage_length"]
@@ -68,6 +77,9 @@ def _figures(z: Array, top: int, outer: Side, inner: Side, offset: float, square
     row = {
         "crest_level": crest_level(z[top - int(outer.edge) : top + int(inner.edge) + 1]),
         "crest_width": max((outer.edge + inner.edge) * across, STEP),
+        "outer_upper_slope": outer.upper_slope * squareness,
+        "outer_lower_slope": outer.lower_slope * squareness,
+        "outer_break_level": outer.break_level,
         "seepage_length": (outer.toe + inner.toe) * across,
         # A depth limit on the waves needs a bed that is really there, so most of it must be seen.
         "foreshore_level": surrounding_level(outwards, outer.toe, least_seen=0.8),

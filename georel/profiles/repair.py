@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import ndimage
 
 from georel.arrays import Array, running_median, true_runs
+from georel.mechanisms.definitions import DUNE
 from georel.profiles.reading import FIGURES, POINTS, SIDE_FIGURES, crest_level
 
 GOOD = "good"
@@ -19,6 +20,7 @@ FEWEST_NEIGHBOURS = 5
 LONGEST_REPAIR = 120.0  # m between the good stations on either side
 SPIKE = 0.5  # m above the neighbours: a building or a heap, which keeps no water out
 BASE_ERROR = 0.05  # m; the systematic error of a good airborne scan
+DUNE_SURROUNDINGS = 50.0  # m to either side of the line, of which half must be seen
 FEWEST_CELLS = 4  # from toe to toe
 BROAD_CREST = 6  # cells; so wide a crest is read right however low it is
 COARSE_HEIGHT = 0.4  # a defence lower than this share of a cell's size is lost in the cells
@@ -32,6 +34,16 @@ def repair(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
     _mend_outliers(table)
     _read_between(table, ground, offsets)
     _allow_for_cell_size(table)
+
+
+def read_dunes(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
+    """A dune has no crest edges, berms or toes: it is its whole profile. Its crest level is its highest ground."""
+    dune = (table["family"] == DUNE).to_numpy()
+    seen = (~np.isnan(ground[:, np.abs(offsets) <= DUNE_SURROUNDINGS])).mean(axis=1) >= 0.5
+    table.loc[dune, [*FIGURES, *(f"at_{point}" for point in POINTS)]] = np.nan
+    table.loc[dune, "quality"] = np.where(seen[dune], GOOD, NO_DATA)
+    table.loc[dune & seen, "crest_level"] = np.nanmax(ground[dune & seen], axis=1)
+    table.loc[dune, "crest_error"] = np.where(seen[dune], BASE_ERROR, np.nan)
 
 
 def _usual(table: pd.DataFrame, values: pd.Series, half_width: float = NEIGHBOURHOOD) -> Array:

@@ -4,8 +4,8 @@ Each side is read from the top outwards as faces (steep stretches) with flats be
 at the first face, the toe is the foot of the last face that belongs to the dike, and a flat between is a berm.
 """
 
-import itertools
 from dataclasses import dataclass
+from itertools import pairwise
 from math import nan
 
 import numpy as np
@@ -31,6 +31,9 @@ class Side:
     toe: float
     slope: float  # cotangent, of the faces without the berms
     berm: tuple[float, float] | None
+    upper_slope: float  # above the berm, or above half the height
+    lower_slope: float
+    break_level: float
 
 
 def read_side(z: Array, gentle: Array, cell_size: float, is_inner: bool) -> Side | None:
@@ -52,12 +55,29 @@ def read_side(z: Array, gentle: Array, cell_size: float, is_inner: bool) -> Side
     toe = spans[-1][1]
     if is_inner and (bank := _far_bank(z, faces[-1][1] - 1)) < z[faces[-1][0]] - LEAST_DROP:
         toe = min(toe, _where_level(z, *faces[-1], bank))  # the slope runs on into a ditch
-    drops = np.array([z[start] - z[stop - 1] for start, stop in faces])
-    runs = [_where_level(z, start, stop, z[start] - 0.85 * drop) - _where_level(z, start, stop, z[start] - 0.15 * drop)
-            for (start, stop), drop in zip(faces, drops, strict=True)]  # fmt: skip
-    flats = [(upper[1], lower[0]) for upper, lower in itertools.pairwise(spans)]
+    flats = [(upper[1], lower[0]) for upper, lower in pairwise(spans)]
     berm = max(flats, key=lambda flat: flat[1] - flat[0], default=None)
-    return Side(spans[0][0], toe, STEP * sum(runs) / (0.7 * drops.sum()), berm)
+    if berm:
+        above = flats.index(berm) + 1
+        halves, knee = (_slope(z, faces[:above]), _slope(z, faces[above:])), z[round(sum(berm) / 2)]
+    else:
+        halves, knee = (
+            (_slope(z, faces, 0.1, 0.5), _slope(z, faces, 0.5, 0.9)),
+            (z[faces[0][0]] + z[faces[0][1] - 1]) / 2,
+        )
+    return Side(spans[0][0], toe, _slope(z, faces), berm, *halves, knee)
+
+
+def _slope(z: Array, faces: list[tuple[int, int]], first: float = 0.15, last: float = 0.85) -> float:
+    """The cotangent between two shares of each face's drop, which leaves out the rounded corners."""
+    run = rise = 0.0
+    for start, stop in faces:
+        drop = z[start] - z[stop - 1]
+        run += _where_level(z, start, stop, z[start] - last * drop) - _where_level(
+            z, start, stop, z[start] - first * drop
+        )
+        rise += (last - first) * drop
+    return STEP * run / rise
 
 
 def _faces(z: Array, steep: Array, narrowest_berm: float, is_inner: bool) -> list[tuple[int, int]]:

@@ -12,7 +12,9 @@ from georel.arrays import Array, true_runs
 from georel.errors import GeorelError
 from georel.inputs.lines import Line
 from georel.inputs.project import Project
+from georel.inputs.schema import StationSettings
 from georel.inputs.surveys import Surface, Survey
+from georel.mechanisms.definitions import DIKE, DUNE
 from georel.profiles import cross_sections as xs
 from georel.profiles import repair
 from georel.profiles.cross_sections import CrossSections
@@ -23,14 +25,18 @@ MOST_STATIONS = 2_000_000
 WIDEST_SURFACE_LINE_GAP = 250.0  # m; no crest is interpolated between surface lines further apart
 MOSTLY = 2 / 3
 DIP_DEPTH = 0.25  # m below the stations on either side
+DUNE_HALF_WIDTH = 500.0  # m; a dune's line may lie far behind its beach
+
+Families = Callable[[Line, Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Stations:
     """A table for each line, in order of chainage.
 
-    Beside the figures it holds `covers_m` (how far to either side the station may speak), `rank` (of its survey), `ground` (its smoothed
-    cross-section over `offsets`), its origin and direction, and `at_<point>` for each characteristic point.
+    Beside the figures it holds `covers_m` (how far to either side the station may speak), `rank` (of its survey),
+    `family` (of its defence), `ground` (its smoothed cross-section over `offsets`), its origin and direction, and
+    `at_<point>` for each characteristic point.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -38,8 +44,16 @@ class Stations:
     warnings: list[str]
 
 
-def read_stations(project: Project, advance: Callable[[float], None] = lambda share: None) -> Stations:
+def read_stations(
+    project: Project,
+    advance: Callable[[float], None] = lambda share: None,
+    family: Families = lambda line, chainage: np.full(len(chainage), DIKE),
+) -> Stations:
+    """`family` gives the kind of defence at each chainage."""
     settings, side = project.settings.stations, project.settings.line.water_side or "right"
+    has_dunes = any(DUNE in family(line, xs.station_chainage(line, 50)) for line in project.lines)
+    if has_dunes and "half_width" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"half_width": DUNE_HALF_WIDTH})
     total = sum(line.length for line in project.lines)
     if total / settings.spacing > MOST_STATIONS:
         raise GeorelError(
@@ -58,7 +72,7 @@ def read_stations(project: Project, advance: Callable[[float], None] = lambda sh
                 )
     tables = {}
     for line in project.lines:
-        reader = _LineReader(project, line, side)
+        reader = _LineReader(project, line, side, settings, family)
         reader.read_surfaces([survey for survey in project.surveys if survey.surface])
         for survey, by_line in surveyed.items():
             if line.id in by_line:
@@ -75,7 +89,10 @@ def _refuse_coarse_surveys(project: Project, tables: list[pd.DataFrame]) -> list
     """What little seems to show in a survey that mostly cannot show the defence is not to be trusted either."""
     warnings = []
     for rank, survey in enumerate(project.surveys):
-        own = [(table["rank"] == rank) & (table["quality"] != repair.NO_DATA) for table in tables]
+        own = [
+            (table["rank"] == rank) & (table["family"] == DIKE) & (table["quality"] != repair.NO_DATA)
+            for table in tables
+        ]
         quality = pd.concat([table.loc[rows, "quality"] for table, rows in zip(tables, own, strict=True)])
         share = (quality == repair.TOO_COARSE).mean()
         if survey.surface and share > 0:
@@ -91,8 +108,10 @@ def _refuse_coarse_surveys(project: Project, tables: list[pd.DataFrame]) -> list
 
 
 class _LineReader:
-    def __init__(self, project: Project, line: Line, water_side: str) -> None:
-        self.line, self.side, self.settings = line, water_side, project.settings.stations
+    def __init__(
+        self, project: Project, line: Line, water_side: str, settings: StationSettings, family: Families
+    ) -> None:
+        self.line, self.side, self.settings, self.family = line, water_side, settings, family
         self.rank = {survey: rank for rank, survey in enumerate(project.surveys)}
         self.parts: list[pd.DataFrame] = []
         self.epochs: list[Epoch] = []
@@ -157,6 +176,7 @@ class _LineReader:
     def _unread(self, chainage: Array) -> pd.DataFrame:
         numbers = [*FIGURES, *(f"at_{point}" for point in POINTS), "crest_error", "cell_size"]
         table = pd.DataFrame(np.nan, range(len(chainage)), numbers).assign(**_whereabouts(self._frame(chainage)))
+        table["family"] = self.family(self.line, chainage)
         return table.assign(
             quality=repair.NO_DATA, rank=-1, survey_date=None, ground=None, covers_m=self.settings.spacing * 0.65
         )
@@ -164,7 +184,9 @@ class _LineReader:
     def _read(self, sections: CrossSections, cell_size: Array, surveys: list[Survey]) -> pd.DataFrame:
         reading = read_cross_sections(sections, cell_size, self.settings.crest_search)
         table = reading.table.assign(**_whereabouts(sections), cell_size=cell_size)
+        table["family"] = self.family(self.line, sections.chainage)
         repair.repair(table, reading.ground, sections.offsets)
+        repair.read_dunes(table, reading.ground, sections.offsets)
         table["rank"] = [self.rank[survey] for survey in surveys]
         table["survey_date"] = [_iso(survey.date) for survey in surveys]
         table["ground"] = list(reading.ground.astype(np.float32))
@@ -173,7 +195,11 @@ class _LineReader:
     def _with_narrow_dips(self, table: pd.DataFrame, surfaces: list[Surface]) -> pd.DataFrame:
         """Water finds a cut of a few metres, so walk the crest between the stations too."""
         stations, level = table["chainage_m"].to_numpy(), table["crest_level"].to_numpy()
-        fine = ~np.isnan(level) & (table["cell_size"].to_numpy() <= self.settings.spacing / 3)
+        fine = (
+            ~np.isnan(level)
+            & (table["family"] == DIKE).to_numpy()
+            & (table["cell_size"].to_numpy() <= self.settings.spacing / 3)
+        )
         gaps = np.flatnonzero(fine[1:] & fine[:-1] & (np.diff(stations) < 1.3 * self.settings.spacing))
         if not len(gaps):
             return table

@@ -43,7 +43,7 @@ class Evidence:
 
 def water_side_evidence(stations: Stations) -> Evidence:
     table = pd.concat(stations.tables.values())
-    table = table[table["quality"] == GOOD]
+    table = table[(table["quality"] == GOOD) & table["at_outer_toe"].notna()]
     evidence = Evidence([], [])
     if len(table) < FEWEST_STATIONS:
         return evidence

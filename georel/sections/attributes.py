@@ -1,5 +1,6 @@
 """Attributes from any number of sources, as values that step along each line."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,9 @@ class Steps:
 
     def at(self, chainage: Array | float) -> Any:
         return self.values[np.clip(np.searchsorted(self.borders, chainage, "right") - 1, 0, len(self.values) - 1)]
+
+    def map(self, function: Callable[[Any], Any]) -> "Steps":
+        return _joined(self.borders, np.array(list(map(function, self.values)), dtype=object))
 
 
 class Attributes:

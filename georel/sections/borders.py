@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from georel.arrays import Array
 from georel.errors import GeorelError, suggestion
 from georel.inputs.lines import Line
 from georel.inputs.project import Project
@@ -14,9 +15,8 @@ from georel.sections.attributes import Attributes, paint
 from georel.sections.placement import Spans, place, place_pieces
 
 # The kinds of border. They are stored with every run, so the words must not change.
-START, OWN, PINNED, ATTRIBUTE, GAP, RESUMES, GEOMETRY, LENGTH = (
-    "start", "own", "pinned", "attribute", "gap", "resumes", "geometry", "length"
-)  # fmt: skip
+START, OWN, PINNED, ATTRIBUTE, GAP, RESUMES = "start", "own", "pinned", "attribute", "gap", "resumes"
+GEOMETRY, LENGTH, STRUCTURE = "geometry", "length", "structure"
 LONGEST_HOLE = 60.0  # m; a section runs on over a hole in the survey up to this long, though it is not assessed
 SAME_PLACE = 1.0  # m
 GAP_REASONS = {
@@ -54,7 +54,7 @@ def own_division(project: Project) -> dict[str, list[Border]]:
     assert table is not None
     is_line_layer = (settings.sections.path, settings.sections.layer) == (settings.line.path, settings.line.layer)
     spans: dict[str, Spans] = place_pieces(project.lines) if is_line_layer else place(table, project.lines)
-    names = table.texts(column) if (column := table.find(*NAME_COLUMNS)) else [None] * len(table.frame)
+    names = table.optional_texts(*NAME_COLUMNS)
     division = {}
     for line in project.lines:
         steps = paint(spans[line.id], np.arange(len(table.frame)).astype(object), line, table, "their section")
@@ -102,11 +102,12 @@ def gap_reason(stations: pd.DataFrame, start: float, end: float) -> str:
     return GAP_REASONS[quality.mode()[0] if len(quality) else repair.NO_DATA]
 
 
-def where_the_survey_stops(stations: pd.DataFrame, line: Line) -> list[Border]:
-    borders = []
-    for start, end in (
-        np.concatenate([[0], coverage(stations, line.length).ravel(), [line.length]]).reshape(-1, 2).tolist()
-    ):
+def where_the_survey_stops(stations: pd.DataFrame, line: Line, exempt: Array) -> list[Border]:
+    """`exempt` holds the stretches (n, 2) that need none."""
+    borders, covered = [], np.vstack([coverage(stations, line.length), exempt])
+    covered = covered[np.argsort(covered[:, 0])]
+    starts, ends = np.maximum.accumulate(np.append(0, covered[:, 1])), np.append(covered[:, 0], line.length)
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
         if end - start > LONGEST_HOLE or end - start == line.length:
             borders += [
                 Border(start, GAP, gap_reason(stations, start, end)),

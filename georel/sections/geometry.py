@@ -12,6 +12,8 @@ from georel.profiles.repair import GOOD, NEIGHBOURHOOD
 FIELDS = (
     "crest_width",
     "outer_slope",
+    "outer_upper_slope",
+    "outer_lower_slope",
     "inner_slope",
     "outer_toe_level",
     "inner_toe_level",

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from georel.arrays import running_median, true_runs
+from georel.mechanisms.definitions import DIKE
 
 SURROUNDINGS = 150.0  # m to either side
 COLUMNS = ["chainage_m", "from_m", "to_m", "crest_level", "depth"]
@@ -11,7 +12,7 @@ COLUMNS = ["chainage_m", "from_m", "to_m", "crest_level", "depth"]
 
 def find_low_spots(stations: pd.DataFrame, least_depth: float) -> pd.DataFrame:
     """Indexed by the lowest station of each."""
-    usable = stations[stations["crest_level"].notna()]
+    usable = stations[stations["crest_level"].notna() & (stations["family"] == DIKE)]
     chainage, level = usable["chainage_m"].to_numpy(), usable["crest_level"].to_numpy()
     if len(usable) < 3:
         return pd.DataFrame(columns=COLUMNS, dtype=float)

@@ -106,7 +106,11 @@ class Past:
         is_new = np.abs(nearest - signals.chainage) > max(kinds.LONGEST_HOLE / 2 + 10, spacing)
         changed = is_new | (np.abs(lasting) >= LEAST_CHANGE).any(axis=1)
         stretches = np.array([signals.chainage[[start, stop - 1]] for start, stop in true_runs(changed)]).reshape(-1, 2)
-        borders = [Border(each.start, each.border, each.reason) for each in self.last.sections if each.line == line.id]
+        borders = [
+            Border(each.start, each.border, each.reason)
+            for each in self.last.sections
+            if each.line == line.id and each.end > each.start
+        ]
         # Elsewhere the old reference stays, so that slow change adds up from survey to survey until it counts.
         return Earlier(np.where(changed[:, None], figures, reference), borders, stretches)
 
@@ -124,16 +128,22 @@ class Past:
 
 
 def counterparts(old: list[SectionRecord], spans: list[Span]) -> list[list[int]]:
-    """For each span, the old sections with which it shares at least half of the shorter one."""
+    """For each span, the old sections with which it shares at least half of the shorter one.
+
+    A structure, which has no length, takes the nearest one that is still free.
+    """
     lines = np.array([section.line for section in old], dtype=object)
     starts, ends = np.array([(section.start, section.end) for section in old]).reshape(-1, 2).T
-    return [
-        np.flatnonzero(
-            (lines == line)
-            & (np.minimum(ends, end) - np.maximum(starts, start) >= np.minimum(ends - starts, end - start) / 2)
-        ).tolist()
-        for line, start, end in spans
-    ]
+    links, free = [], starts == ends
+    for line, start, end in spans:
+        if start == end:
+            near = np.flatnonzero(free & (lines == line) & (np.abs(starts - start) <= SAME_LINE))
+            links.append(near[np.argsort(np.abs(starts[near] - start), kind="stable")[:1]].tolist())
+            free[links[-1]] = False
+        else:
+            shared, shorter = np.minimum(ends, end) - np.maximum(starts, start), np.minimum(ends - starts, end - start)
+            links.append(np.flatnonzero((lines == line) & (shorter > 0) & (shared >= shorter / 2)).tolist())
+    return links
 
 
 def recorded_lines(record: Record) -> list[Line]:

@@ -7,15 +7,18 @@ from math import ceil
 import numpy as np
 
 from georel.arrays import Array
+from georel.errors import GeorelError
 from georel.inputs.history import Record
 from georel.inputs.lines import Line
 from georel.inputs.project import Project
 from georel.inputs.schema import SectionSettings
+from georel.inputs.tables import Table
 from georel.profiles.stations import Stations
 from georel.sections import borders as kinds
 from georel.sections.attributes import Attributes
 from georel.sections.borders import Border
 from georel.sections.change_points import change_points
+from georel.sections.placement import locate_rows
 from georel.sections.resectioning import Earlier, Past
 from georel.sections.signals import Signals, describe_step, read_signals, step_between
 
@@ -34,6 +37,7 @@ class Section:
     start: float
     end: float
     border: Border
+    structure: tuple[Table, int] | None = None  # its row, if it is no stretch of the line but a point on it
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,17 @@ class Division:
 
 
 def divide(
-    project: Project, stations: Stations | None, attributes: Attributes, columns: dict[str, bool], last: Record | None
+    project: Project,
+    stations: Stations | None,
+    attributes: Attributes,
+    columns: dict[str, bool],
+    walls: dict[str, Array],
+    last: Record | None,
 ) -> Division:
-    """`columns` are the attributes in use. With the record of a last run, its borders and ids are kept where they can be."""
+    """`columns` are the attributes in use, and `walls` the stretches that need no survey.
+
+    With the record of a last run, its borders and ids are kept where they can be.
+    """
     settings = project.settings.sections
     past = Past(last, project)
     own = kinds.own_division(project) if project.division else None
@@ -59,7 +71,9 @@ def divide(
         fixed = (own[line.id] if own else [Border(0.0, kinds.START, "start of the line")]) + kinds.pinned(project, line)
         if not own:
             fixed += kinds.where_attributes_change(attributes, line, columns)
-            fixed += [] if table is None else earlier.steadied(kinds.where_the_survey_stops(table, line))
+            fixed += (
+                [] if table is None else earlier.steadied(kinds.where_the_survey_stops(table, line, walls[line.id]))
+            )
         borders = kinds.merged(fixed, line.length)
         if signals and not own:
             borders = _with_geometry(borders, line, signals, earlier.given(borders), settings)
@@ -67,10 +81,28 @@ def divide(
         borders = _with_max_length(borders, line, settings.max_length)
         ends = [border.at for border in borders[1:]] + [line.length]
         sections += [Section(0, line, border.at, end, border) for border, end in zip(borders, ends, strict=True)]
+    sections += _structures(project)
     ids, next_id = past.identify([(section.line.id, section.start, section.end) for section in sections])
     return Division(
         [replace(section, id=number) for section, number in zip(sections, ids, strict=True)], next_id, references
     )
+
+
+def _structures(project: Project) -> list[Section]:
+    """As sections without length, so that they are numbered, assessed and compared in the same way."""
+    found = []
+    for table, settings in zip(project.structures, project.settings.structures, strict=True):
+        place = locate_rows(table, project.lines)
+        for row in np.flatnonzero(place.distance > settings.max_distance).tolist():
+            raise GeorelError(
+                f"{table.place(row)}: lies {place.distance[row]:.0f} m from the line. Check its place and the crs, "
+                "or set max_distance beside the path."
+            )
+        for row, name in enumerate(table.optional_texts(*kinds.NAME_COLUMNS)):
+            at = float(place.chainage[row])
+            border = Border(at, kinds.STRUCTURE, f"given in {table.place(row)}", name)
+            found.append(Section(0, project.lines[place.line[row]], at, at, border, (table, row)))
+    return found
 
 
 def _with_geometry(
@@ -133,9 +165,7 @@ def _explained(borders: list[Border], line: Line, signals: Signals) -> list[Bord
     parts = [signals.between(start, end) for start, end in pairwise(edges)]
     result = borders[:1]
     for border, (before, after) in zip(borders[1:], pairwise(parts), strict=True):
-        if border.kind in (kinds.GEOMETRY, kinds.ATTRIBUTE, kinds.PINNED) and all(
-            part.stop > part.start for part in (before, after)
-        ):
+        if border.kind in (kinds.GEOMETRY, kinds.ATTRIBUTE, kinds.PINNED) and _comparable(signals, before, after):
             step = describe_step(signals, before, after)
             if border.kind == kinds.GEOMETRY:
                 border = replace(border, reason=step)
@@ -143,6 +173,11 @@ def _explained(borders: list[Border], line: Line, signals: Signals) -> list[Bord
                 border = replace(border, reason=f"{step}; {border.reason}")
         result.append(border)
     return result
+
+
+def _comparable(signals: Signals, before: slice, after: slice) -> bool:
+    families = signals.family[before], signals.family[after]
+    return all(map(len, families)) and families[0][len(families[0]) // 2] == families[1][len(families[1]) // 2]
 
 
 def _with_max_length(borders: list[Border], line: Line, max_length: float | None) -> list[Border]:

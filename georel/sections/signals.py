@@ -10,6 +10,7 @@ import pandas as pd
 
 from georel.arrays import Array, running_median
 from georel.inputs.schema import Tolerances
+from georel.mechanisms.definitions import DIKE, DUNE
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ SIGNALS = {
     "inner_berm_width": Scale("berm_width", 2.0, 1.5),
     "orientation": Scale("orientation"),
 }
+DUNE_TOLERANCE = 16  # times that of a dike's crest level
 COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -39,6 +41,7 @@ class Signals:
     weight: Array  # the metres that each station stands for
     figures: Array  # (stations, signals), without single spoiled values
     scaled: Array
+    family: Array
 
     def between(self, start: float, end: float) -> slice:
         return slice(*np.searchsorted(self.chainage, [start, end + 1e-9]))
@@ -48,7 +51,9 @@ def read_signals(stations: pd.DataFrame, tolerances: Tolerances) -> Signals:
     usable = stations[stations["crest_level"].notna()]
     chainage = usable["chainage_m"].to_numpy()
     if len(chainage) < 2:
-        return Signals(chainage[:0], chainage[:0], *np.zeros((2, 0, len(SIGNALS))))
+        return Signals(
+            chainage[:0], chainage[:0], np.zeros((0, len(SIGNALS))), np.zeros((0, len(SIGNALS))), chainage[:0]
+        )
     weight = np.minimum(np.gradient(chainage), 2 * usable["covers_m"].to_numpy())
     wide = max(45.0, 1.3 * float(np.median(weight)))
     figures = np.column_stack(
@@ -57,7 +62,12 @@ def read_signals(stations: pd.DataFrame, tolerances: Tolerances) -> Signals:
             for name in SIGNALS
         ]
     )
-    return Signals(chainage, weight, figures, scale(figures, tolerances, float(usable["cell_size"].median())))
+    # Only a dike has all these figures. A dune has its height, and a wall is not in the scan at all.
+    family = usable["family"].to_numpy()
+    figures[family != DIKE, 1:-1] = 0
+    scaled = scale(figures, tolerances, float(usable["cell_size"].median()))
+    scaled[:, 0] *= np.select([family == DIKE, family == DUNE], [1, 1 / DUNE_TOLERANCE], 0)
+    return Signals(chainage, weight, figures, scaled, family)
 
 
 def scale(figures: Array, tolerances: Tolerances, cell_size: float) -> Array:

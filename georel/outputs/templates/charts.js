@@ -2,7 +2,7 @@
 // Small drawing helpers. All text goes in as text nodes, never as markup.
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
-const SERIES = ["#4a86c0", "#e08214", "#8073ac", "#35978f", "#c51b7d", "#8c6d31"];
+const SERIES = ["#b3261e", "#7fbc41", "#17becf", "#4a86c0", "#e08214", "#8073ac", "#35978f", "#c51b7d", "#8c6d31"];
 
 function fill(node, attributes, children) {
   for (const [key, value] of Object.entries(attributes)) {
@@ -41,7 +41,7 @@ const tickLabel = (x, y, text) => svg("text", { x, y, "text-anchor": "middle" },
 
 function crossSectionChart(profile) {
   const [left, right] = extent(profile.ground.map((point) => point[0]));
-  const [low, high] = extent(profile.ground.map((point) => point[1]));
+  const [low, high] = extent([...profile.ground, ...(profile.line || [])].map((point) => point[1]));
   const x = linear(left, right, 36, 336);
   const y = linear(low - 0.5, high + 0.5, 112, 6);
   const ground = trace(profile.ground, x, y);
@@ -49,6 +49,7 @@ function crossSectionChart(profile) {
     ticks(low - 0.5, high + 0.5, 4).map((level) => gridLine(36, 336, y(level), `${level} m`)),
     svg("path", { d: `${ground}V112H36Z`, fill: "#e6dfcd" }),
     svg("path", { d: ground, fill: "none", stroke: "#6b5f45", "stroke-width": 1.5 }),
+    profile.line && svg("path", { d: trace(profile.line, x, y), fill: "none", stroke: "#b3261e", "stroke-width": 1.8 }),
     profile.points.map(([name, at, level]) =>
       svg("circle", { cx: x(at), cy: y(level), r: 3.5, fill: "#fff", stroke: "#1e2733", "stroke-width": 1.5 },
         svg("title", {}, `${name}: ${level} m`))),

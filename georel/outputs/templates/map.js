@@ -5,6 +5,8 @@ const ONLINE = {
 };
 const shapes = new Map();
 const borders = new Map();
+const diamonds = new Map();
+const STRETCHES = DATA.sections.filter((section) => !isStructure(section));
 let chart, highlight, tags;
 
 function start(map) {
@@ -29,13 +31,13 @@ function start(map) {
 
 function addSections(map) {
   const line = (path, options) => L.polyline(path, { lineCap: "butt", interactive: false, ...options }).addTo(map);
-  const casings = DATA.sections.map((section) => line(section.path, { weight: 10 }));
-  DATA.sections.forEach((section, i) => shapes.set(section, [casings[i], line(section.path, { weight: 7, className: "section" })]));
+  const casings = STRETCHES.map((section) => line(section.path, { weight: 10 }));
+  STRETCHES.forEach((section, i) => shapes.set(section, [casings[i], line(section.path, { weight: 7, className: "section" })]));
   for (const gap of DATA.gaps) {
     line(gap.path, { color: "#fff", weight: 10 });
     line(gap.path, { color: DATA.colours.grey, weight: 5, dashArray: "7 5" });
   }
-  for (const section of DATA.sections) {
+  for (const section of STRETCHES) {
     if (section.from > 0) borders.set(section, L.circleMarker(section.path[0], { radius: 3, stroke: false, fillColor: "#27303c", fillOpacity: 1, interactive: false }));
     shapes.get(section)[1].getElement().setAttribute("data-section", section.id);
     // Wide and unseen, so that a finger can hit it.
@@ -55,13 +57,20 @@ function addControls(map) {
     return L.marker(spot.at, { icon: L.divIcon({ className: "spot", html: "▼", iconSize: [16, 16], iconAnchor: [8, 19] }), title: text, keyboard: false })
       .on("click", () => select(DATA.sections.find((section) => section.id === spot.section_id), false));
   }));
+  const structures = L.layerGroup(DATA.sections.filter(isStructure).map((structure) => {
+    diamonds.set(structure, html("i", { "data-section": structure.id }));
+    const icon = L.divIcon({ className: "structure", html: diamonds.get(structure), iconSize: [24, 24] });
+    return L.marker(structure.path[0], { icon, title: `${title(structure)}: ${structure.words}`, keyboard: false }).on("click", () => select(structure, false));
+  }));
   const showLayers = () => {
+    if (byId("structures").checked) structures.addTo(map); else structures.remove();
     backdrops.forEach((layer, name) => (name === byId("backdrop").value ? layer.addTo(map) : layer.remove()));
     if (byId("spots").checked) spots.addTo(map); else spots.remove();
   };
   byId("backdrop").append(...[...backdrops.keys()].map((name) => html("option", {}, name)));
   byId("view").append(...[...VIEWS].map(([key, view]) => html("option", { value: key }, view.label)));
   byId("spots").parentElement.hidden = !DATA.lowSpots.length;
+  byId("structures").parentElement.hidden = !diamonds.size;
   byId("dutch").parentElement.hidden = !DATA.limit;
   byId("controls").addEventListener("change", () => { state.view = byId("view").value; showLayers(); redraw(); });
   byId("more").addEventListener("click", () => { state.showAll = !state.showAll; drawRanking(); });
@@ -74,6 +83,7 @@ function redraw() {
     casing.setStyle({ color: colour ? "#27303c" : "#fff" });
     line.setStyle({ color: colour || DATA.colours.grey, weight: colour ? 7 : 5, dashArray: colour ? null : "7 5" });
   }
+  diamonds.forEach((diamond, structure) => diamond.setAttribute("style", `background:${colourOf(structure) || DATA.colours.grey}`));
   drawLegend();
   drawRanking();
   drawStrip();
@@ -96,7 +106,7 @@ function drawTags() {
     put(beside(chart.latLngToLayerPoint(pair[0]), off.x - on.x, off.y - on.y, 50), "water", "water");
   }
   if (byId("spots").checked) taken.push(...DATA.lowSpots.map((spot) => chart.latLngToLayerPoint(spot.at).subtract([0, 11])));
-  const inView = DATA.sections.filter((section) => chart.getBounds().intersects(shapes.get(section)[1].getBounds()));
+  const inView = STRETCHES.filter((section) => chart.getBounds().intersects(shapes.get(section)[1].getBounds()));
   for (const section of inView.sort((a, b) => (b.pf ?? 0) - (a.pf ?? 0)).slice(0, 60)) {
     const [first, last] = [section.path[0], section.path.at(-1)].map((place) => chart.project(place, 20));
     if (first.distanceTo(last) * chart.getZoomScale(chart.getZoom(), 20) > 14) borders.get(section)?.addTo(tags);
@@ -114,7 +124,7 @@ function showLine(line) {
 function select(section, move) {
   const before = state.selected;
   state.selected = section;
-  highlight.setLatLngs(section ? section.path : []);
+  highlight.setLatLngs(section ? [section.path[0], ...section.path] : []).setStyle({ lineCap: section && isStructure(section) ? "round" : "butt", weight: section && isStructure(section) ? 36 : 20 });
   if (section) showLine(section.line);
   if (section && move) chart.fitBounds(L.latLngBounds(section.path).pad(0.6), { maxZoom: 16.5, animate: false });
   drawDetails(section);

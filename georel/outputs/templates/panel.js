@@ -10,7 +10,7 @@ const VIEWS = new Map([
   ["km", {
     label: "Probability per kilometre",
     note: "Probability divided by length. It overstates short sections, since one storm loads them all.",
-    value: (section) => (section.pf === null ? null : Math.min(1, (section.pf * 1000) / section.assessed)),
+    value: (section) => (section.pf && section.assessed ? Math.min(1, (section.pf * 1000) / section.assessed) : section.pf),
   }],
   ...DATA.mechanisms.map((name) => [`mechanism:${name}`, {
     label: `Only ${name}`,
@@ -30,8 +30,8 @@ function colourOf(section) {
 }
 
 const swatch = (colour) => html("span", colour ? { class: "swatch", style: `background:${colour}` } : { class: "swatch none" });
-const title = (section) => `Section ${section.id}${section.name ? `: ${section.name}` : ""}`;
-const whereabouts = (section) => `${metres(section.from)} to ${metres(section.to)} m${SEVERAL_LINES ? ` on line ${section.line}` : ""}`;
+const isStructure = (section) => section.noun === "structure";
+const title = (section) => `${isStructure(section) ? "Structure" : "Section"} ${section.id}${section.name ? `: ${section.name}` : ""}`;
 
 function drawLegend() {
   const view = VIEWS.get(state.view);
@@ -46,6 +46,7 @@ function drawLegend() {
     entries,
     entry(null, "not assessed"),
     DATA.lowSpots.length > 0 && byId("spots").checked && html("div", {}, html("span", { class: "spot" }, "▼"), "low spot in the crest"),
+    DATA.sections.some(isStructure) && byId("structures").checked && html("div", {}, "◆ structure"),
     view.note && html("p", { class: "small" }, view.note),
   ]);
 }
@@ -57,7 +58,7 @@ function drawRanking() {
       swatch(colourOfProbability(section.pf)),
       html("span", {}, title(section)),
       html("b", {}, section.words),
-      html("span", { class: "small" }, whereabouts(section), section.governing && ` · ${section.governing}`)))));
+      html("span", { class: "small" }, section.where, section.governing && ` · ${section.governing}`, section.status === "partly assessed" && " · partly assessed")))));
   byId("more").hidden = ranked.length <= RANKED;
   byId("more").textContent = state.showAll ? "Show fewer" : `Show all ${ranked.length}`;
 }
@@ -77,20 +78,21 @@ function drawDetails(section) {
       index + 1 < DATA.sections.length && link("Next", DATA.sections[index + 1])),
     html("h2", {}, title(section)),
     html("p", { class: "figure" }, swatch(colourOfProbability(section.pf)), section.words, section.pf ? " a year" : ""),
-    html("p", { class: "small" }, `${whereabouts(section)} · ${section.type}`),
+    html("p", { class: "small" }, `${section.where} · ${section.type}`),
     section.pf > 0 && html("p", { class: "small" },
       `${section.pf.toExponential(2)} ± ${percent(section.cov)} sampling error · ${percent(section.share)} of the line's probability`),
     section.remarks && html("p", {}, html("b", {}, "Note: "), section.remarks),
     change && part("Since the last run", html("p", {}, change.change,
       change.crest_change && ` by ${Math.abs(change.crest_change).toFixed(2)} m`,
       change.previous_ids && `; was ${change.before} as section ${change.previous_ids}`)),
-    part("Borders", html("p", {}, html("b", {}, "Begins: "), section.begins), html("p", {}, html("b", {}, "Ends: "), section.ends)),
+    !isStructure(section) && part("Borders", html("p", {}, html("b", {}, "Begins: "), section.begins), html("p", {}, html("b", {}, "Ends: "), section.ends)),
     section.mechanisms.length > 0 && part("Each mechanism alone", section.mechanisms.map(([name, , words]) =>
-      html("div", { class: "row" }, html(name === section.governing ? "b" : "span", {}, name), html("span", {}, words)))),
+      html("div", { class: "row" }, html(name === section.governing ? "b" : "span", {}, name), html("span", {}, words))),
+      section.omitted && html("p", { class: "small" }, `Not assessed: ${section.omitted}.`)),
     section.influences.length > 0 && part("What matters most", section.influences.map(([name, share]) =>
       html("div", { class: "row bar" }, html("span", {}, name.length > 4 ? name.replaceAll("_", " ") : name),
         html("span", {}, html("i", { style: `width:${100 * share}%` })), html("span", {}, percent(share))))),
-    section.profile && part(`Cross-section at ${metres(section.profile.chainage)} m`, crossSectionChart(section.profile)),
+    [section.profile, ...section.sketches].map((sketch) => sketch && part(sketch.caption, crossSectionChart(sketch))),
     Object.keys(section.fragility).length > 0 &&
       part(`Chance of failure, given the ${DATA.load.replaceAll("_", " ")}`, fragilityChart(section.fragility)),
   ]);

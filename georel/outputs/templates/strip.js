@@ -9,7 +9,8 @@ function drawStrip() {
   const levels = crest.map((point) => point[1]).filter((level) => level !== null);
   const [left, right, bottom] = [88, width - 14, height - 20];
   const divide = levels.length ? 0.42 * bottom : 6;
-  const x = linear(0, sections.at(-1).to, left, right);
+  const length = extent(sections.map((section) => section.to))[1];
+  const x = linear(0, length, left, right);
 
   const value = VIEWS.get(state.view).value;
   const exponents = [...sections.map(value), DATA.limit].filter((pf) => pf > 0).map(Math.log10);
@@ -21,7 +22,7 @@ function drawStrip() {
 
   const bar = (section) => {
     const pf = value(section);
-    const span = { x: x(section.from), width: Math.max(x(section.to) - x(section.from), 1) };
+    const span = isStructure(section) ? { x: x(section.from) - 3, width: 6 } : { x: x(section.from), width: Math.max(x(section.to) - x(section.from), 1) };
     const up = Math.min(y(Math.log10(pf || 1e-99)), bottom - 3);
     return svg("g", { class: "bar", "data-section": section.id, onclick: () => select(section, true) },
       svg("title", {}, `${title(section)}: ${section.words}`),
@@ -48,7 +49,7 @@ function drawStrip() {
       svg("line", { x1: left, x2: right, y1: limit, y2: limit, stroke: "#1e2733", "stroke-dasharray": "5 3" }),
       svg("text", { x: right, y: limit - 3, "text-anchor": "end" }, "standard"),
     ],
-    ticks(0, sections.at(-1).to * 0.98, width / 110).map((at) => tickLabel(x(at), height - 5, `${at / 1000} km`))));
+    ticks(0, length * 0.98, width / 110).map((at) => tickLabel(x(at), height - 5, `${at / 1000} km`))));
 }
 
 function addLineChoice() {

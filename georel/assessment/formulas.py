@@ -1,0 +1,140 @@
+"""The mechanisms, trees and correlations that the project file sets out by itself."""
+
+from dataclasses import dataclass, field
+from operator import itemgetter
+from pathlib import Path
+
+from georel.errors import GeorelError, Problems, located, suggestion
+from georel.inputs.fault_trees import TREE_SUFFIXES, read_fault_tree
+from georel.inputs.fragility_curves import read_fragility_curve
+from georel.inputs.schema import Settings, Variable
+from georel.inputs.text import plain_name
+from georel.mechanisms.catalogue import CHOICES, MECHANISMS
+from georel.mechanisms.curves import curve_margin
+from georel.mechanisms.expressions import CONSTANTS, parse_margin
+from georel.probability.model import Margin
+from georel.probability.parameters import check_form
+from georel.probability.trees import FaultTree, parse_tree
+
+TYPE_COLUMN = "defence_type"
+RESERVED_NAMES = (
+    "cov",
+    "before",
+    "cross_section",
+    "all",
+    "and",
+    "or",
+    "not",
+    "atleast",
+)  # pf_cov and pf_before are columns
+FIELD_KEYS = ("correlation_length", "residual_correlation")
+
+
+@dataclass
+class Formulas:
+    variables: dict[str, Variable]  # the user's, and the strength behind each fragility curve
+    margins: dict[str, Margin] = field(default_factory=dict)  # the user's own
+    events: dict[str, float | str] = field(default_factory=dict)  # fixed probabilities, by the name of their variable
+    chosen: dict[str, str] = field(default_factory=dict)  # the formula of a built-in mechanism
+    curve_ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    trees: dict[str, FaultTree] = field(default_factory=dict)
+    correlations: dict[frozenset[str], float] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+
+    def add_event(self, name: str, probability: float | str) -> None:
+        variable = f"{name} (event)"
+        if self.events.setdefault(variable, probability) != probability:
+            raise GeorelError(f'another tree gives the event "{name}" another probability. Rename one of them.')
+        self.margins[name] = Margin((variable,), itemgetter(variable))
+
+
+def read_formulas(settings: Settings, folder: Path) -> Formulas:
+    problems, formulas = Problems(), Formulas(dict(settings.variables))
+    for name, variable in settings.variables.items():
+        with problems.gather(), located(f"variables.{name}"):
+            if name in CONSTANTS:
+                raise GeorelError("this name is taken by the constant. Rename the variable.")
+            if name in CHOICES:
+                raise GeorelError("this is a word and no number. Put it under [choices].")
+            if variable.distribution:
+                check_form(variable.distribution, variable.numbers.keys() - set(FIELD_KEYS))
+    for name in settings.choices.keys() - {*CHOICES, TYPE_COLUMN}:
+        problems.add(f"choices.{name} is not a known key. {suggestion(name, [*CHOICES, TYPE_COLUMN])}")
+    for name in settings.mechanisms:
+        with problems.gather():
+            _read_mechanism(name, settings, formulas)
+    for kind, text in settings.trees.items():
+        with problems.gather(), located(f"trees.{kind}"):
+            formulas.trees[plain_name(kind)] = _read_tree(text, settings, formulas, folder)
+    for name in formulas.margins:
+        twins = [other for other in {*formulas.margins, *MECHANISMS} if other.lower() == name.lower()]
+        if not name.isidentifier() or name.lower() in RESERVED_NAMES or len(twins) > 1:
+            problems.add(
+                f"mechanisms.{name}: rename it. A name has letters, digits and underscores, differs from the others "
+                f"by more than its letter case, and is none of {', '.join(RESERVED_NAMES)}."
+            )
+    for number, correlation in enumerate(settings.correlations, 1):
+        with problems.gather(), located(f"correlations[{number}]"):
+            pair = frozenset(correlation.between)
+            if len(pair) < 2 or pair in formulas.correlations:
+                raise GeorelError("name two different variables, and each pair only once.")
+            for name in correlation.between:
+                _require_random(name, settings)
+            formulas.correlations[pair] = correlation.rho
+    for number, measurement in enumerate(settings.measurements, 1):
+        with problems.gather(), located(f"measurements[{number}]"):
+            _require_random(measurement.variable, settings)
+    if "fragility_variable" in settings.analysis.model_fields_set:
+        with problems.gather(), located("analysis.fragility_variable"):
+            _require_random(settings.analysis.fragility_variable, settings)
+    problems.stop_if_any()
+    return formulas
+
+
+def _require_random(name: str, settings: Settings) -> None:
+    if name not in settings.variables:
+        raise GeorelError(f'[variables] has no "{name}". {suggestion(name, settings.variables)}')
+    if not settings.variables[name].distribution:
+        raise GeorelError(f"{name} is a constant. Give it a distribution, or remove this block.")
+
+
+def _read_mechanism(name: str, settings: Settings, formulas: Formulas) -> None:
+    mechanism, where = settings.mechanisms[name], f"mechanisms.{name}"
+    if mechanism.formula is not None:
+        if name not in MECHANISMS:
+            raise GeorelError(f"{where}: only a built-in mechanism has a formula. {suggestion(name, MECHANISMS)}")
+        if mechanism.formula not in MECHANISMS[name]:
+            advice = suggestion(mechanism.formula, MECHANISMS[name])
+            raise GeorelError(f'{where}: there is no formula "{mechanism.formula}". {advice}')
+        formulas.chosen[name] = mechanism.formula
+    elif mechanism.probability is not None:
+        formulas.add_event(name, mechanism.probability)
+    elif mechanism.fragility is not None:
+        with located(f"{where}.fragility"):
+            levels, betas = read_fragility_curve(mechanism.fragility)
+        strength, along = (
+            f"{name} (strength)",
+            {key: getattr(mechanism, key) for key in FIELD_KEYS if key in mechanism.model_fields_set},
+        )
+        formulas.variables[strength] = Variable(distribution="normal", mean=0.0, sd=1.0, **along)
+        formulas.margins[name] = curve_margin(levels, betas, settings.analysis.fragility_variable, strength)
+        formulas.curve_ranges[name] = (levels[0], levels[-1])
+        formulas.files.append(mechanism.fragility)
+    else:
+        with located(f"{where}.z"):
+            formulas.margins[name] = parse_margin(mechanism.z or "")
+
+
+def _read_tree(text: str, settings: Settings, formulas: Formulas, folder: Path) -> FaultTree:
+    if text.strip().lower().endswith(TREE_SUFFIXES):
+        imported = read_fault_tree(folder / text.strip().replace("\\", "/"))
+        tree = imported.tree
+        formulas.files += imported.files
+        for name in sorted(imported.probabilities.keys() & set(tree.mechanisms) - settings.mechanisms.keys()):
+            formulas.add_event(name, imported.probabilities[name])
+    else:
+        tree = parse_tree(text)
+    known = {*MECHANISMS, *settings.mechanisms, *formulas.margins}
+    for name in sorted(set(tree.mechanisms) - known):
+        raise GeorelError(f'there is no mechanism "{name}". {suggestion(name, known)}')
+    return tree
