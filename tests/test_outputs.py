@@ -20,7 +20,7 @@ from selenium.webdriver.support.ui import Select
 
 import georel
 from georel.assessment.classes import class_limits, class_of, in_words
-from georel.inputs.schema import Standard
+from georel.assessment.standards import Standard
 from georel.outputs.verdict import verdict
 from tests.browser import show, start_browser
 from tests.coast import OVERFLOW_ONLY, piece, plain_project, write_layer, write_project

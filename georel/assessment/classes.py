@@ -1,10 +1,15 @@
 """Classes of probability, and probabilities in words."""
 
+from collections.abc import Mapping
 from math import floor, isnan, log10
+from typing import Any
 
-from georel.inputs.schema import Standard
+from georel.assessment.standards import Standard
 
 NOT_ASSESSED = "not assessed"
+MEETS, MEETS_IN_PART = "meets the standard", "meets the standard only as far as assessed"
+FAILS, TOO_CLOSE, NO_STANDARD = "does not meet the standard", "at the standard: too close to call", "no standard"
+NOTABLE_GAP = 0.01  # of the length
 STANDARD_CLASSES = ("+III", "+II", "+I", "0", "-I", "-II", "-III")
 PERIOD_CLASSES = {
     "rarer than 1 in 100,000": 1e-5,
@@ -17,7 +22,7 @@ PERIOD_CLASSES = {
 
 
 def class_limits(standard: Standard | None) -> dict[str, float]:
-    """The inclusive upper limit of each class, safest first: the Dutch ones against a standard, else by return period."""
+    """Inclusive upper limits, safest first: the Dutch classes against a standard, else by return period."""
     if standard is None:
         return PERIOD_CLASSES
     signal, limit = standard.signal or standard.limit, standard.limit
@@ -31,6 +36,22 @@ def class_of(pf: float | None, limits: dict[str, float]) -> str:
     if pf is None or isnan(pf):
         return NOT_ASSESSED
     return next(name for name, upper in limits.items() if pf <= upper * (1 + 1e-12))
+
+
+def judge(totals: Mapping[str, Any], standard: Standard | None, lacks_mechanisms: bool) -> str:
+    """Claims no more than is known: what is left out can only add to the probability."""
+    pf = totals["pf"]
+    if pf is None or standard is None:
+        return NOT_ASSESSED if pf is None else NO_STANDARD
+    if abs(pf - standard.limit) < 2 * pf * (totals["pf_cov"] or 0):
+        return TOO_CLOSE
+    if pf > standard.limit:
+        return FAILS
+    return (
+        MEETS_IN_PART
+        if lacks_mechanisms or totals["assessed_length_m"] < (1 - NOTABLE_GAP) * totals["length_m"]
+        else MEETS
+    )
 
 
 def in_words(pf: float | None, digits: int = 2) -> str:

@@ -41,11 +41,18 @@ def _layer(project: Project, rows: Any, columns: dict[str, str], geometry: Itera
 
 DIVISION_COLUMNS = {
     "section_id": WHOLE,
-    **dict.fromkeys(["line_id", "name"], TEXT),
+    **dict.fromkeys(["line_id", "system_id", "name"], TEXT),
     **dict.fromkeys(["from_m", "to_m", "length_m", "assessed_length_m"], REAL),
     **dict.fromkeys(["defence_type", "break_reason"], TEXT),
 }
-STRUCTURE_COLUMNS = {"section_id": WHOLE, "line_id": TEXT, "name": TEXT, "chainage_m": REAL, "defence_type": TEXT}
+STRUCTURE_COLUMNS = {
+    "section_id": WHOLE,
+    "line_id": TEXT,
+    "system_id": TEXT,
+    "name": TEXT,
+    "chainage_m": REAL,
+    "defence_type": TEXT,
+}
 GEOMETRY_COLUMNS = {
     **dict.fromkeys(["crest_min", *SHOWN_FIGURES, "orientation", "settlement_rate"], REAL),
     **dict.fromkeys([f"{name}_{part}" for name in SPREAD_SHOWN for part in ("sd", "correlation_m")], REAL),
@@ -95,6 +102,7 @@ def _identity(prepared: Prepared) -> dict[str, Any]:
     return {
         "section_id": section.id,
         "line_id": section.line.id,
+        "system_id": section.line.system,
         "name": section.border.name,
         "from_m": section.start,
         "chainage_m": section.start,
@@ -155,7 +163,7 @@ def _verdict(study: Study, prepared: Prepared, figures: SectionReliability | Non
         "pf": figures.probability.pf,
         "pf_cov": figures.probability.cov,
         "beta": figures.probability.beta if 0 < figures.probability.pf < 1 else nan,
-        "class": class_of(figures.probability.pf, class_limits(study.project.settings.standard)),
+        "class": class_of(figures.probability.pf, class_limits(study.standards[prepared.section.line.system])),
         "governing": figures.governing,
         "share": figures.share,
         **{f"pf_{name}": each.pf for name, each in figures.mechanisms.items()},
@@ -163,6 +171,15 @@ def _verdict(study: Study, prepared: Prepared, figures: SectionReliability | Non
         or None,
         "remarks": "; ".join(remarks) or None,
     }
+
+
+def systems_layer(study: Study, systems: list[dict[str, Any]]) -> gpd.GeoDataFrame:
+    figures = ["pf", "pf_cov", "beta", "length_m", "assessed_length_m", "limit", "signal"]
+    shapes = (
+        shapely.MultiLineString([line.geometry for line in study.project.network.systems[each["system_id"]]])
+        for each in systems
+    )
+    return _layer(study.project, systems, {"system_id": TEXT, **dict.fromkeys(figures, REAL), "verdict": TEXT}, shapes)
 
 
 def influences_table(study: Study, figures: list[SectionReliability | None]) -> pd.DataFrame:

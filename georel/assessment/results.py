@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 import platform
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,16 @@ import pandas as pd
 import rasterio
 
 from georel.assessment import layers
+from georel.assessment.classes import judge
 from georel.assessment.comparison import Assessed, comparisons, cut_sets_table
 from georel.assessment.fragility import fragility_table
+from georel.assessment.reaches import Prepared
 from georel.assessment.study import Progress, Study, compute, prepare, silent
 from georel.inputs.history import Record, SectionRecord
+from georel.inputs.lines import Line
 from georel.inputs.schema import FORMAT
 from georel.mechanisms.catalogue import definition_of
+from georel.probability.series import Probability
 from georel.probability.system import Reliability, SectionReliability
 from georel.sections.changes import compare
 from georel.sections.resectioning import sectioning_settings
@@ -37,6 +41,7 @@ class Results:
     summary: dict[str, Any]
     sections: gpd.GeoDataFrame
     structures: gpd.GeoDataFrame
+    systems: gpd.GeoDataFrame
     stations: gpd.GeoDataFrame
     profile_points: gpd.GeoDataFrame
     cross_sections: gpd.GeoDataFrame
@@ -74,6 +79,7 @@ def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Re
         summary=summary,
         sections=sections,
         structures=structures,
+        systems=layers.systems_layer(study, summary["systems"]),
         cut_sets=cut_sets_table(_assessed(study, figures)),
         stations=layers.stations_layer(study.project, stations),
         profile_points=layers.points_layer(study.project, stations, offsets),
@@ -96,21 +102,40 @@ def _finite(number: float) -> float | None:
     return float(number) if math.isfinite(number) else None
 
 
+def _totals(own: Probability | None, lines: list[Line], elements: list[Prepared]) -> dict[str, Any]:
+    figures = (own.pf, _finite(own.cov), _finite(own.beta)) if own else (None,) * 3
+    return {
+        **dict(zip(("pf", "pf_cov", "beta"), figures, strict=True)),
+        "length_m": sum(line.length for line in lines),
+        "assessed_length_m": sum(each.assessed_length for each in elements),
+    }
+
+
+def _systems(study: Study, reliability: Reliability | None) -> list[dict[str, Any]]:
+    rows = []
+    for name, lines in study.project.network.systems.items():
+        if name is None:
+            continue
+        elements, standard = (
+            [each for each in study.elements if each.section.line.system == name],
+            study.standards[name],
+        )
+        row = _totals(reliability.groups.get(name) if reliability else None, lines, elements)
+        row |= {"system_id": name, "limit": standard and standard.limit, "signal": standard and standard.signal}
+        rows.append(row | {"verdict": judge(row, standard, any(each.left_out for each in elements))})
+    return rows
+
+
 def _summary(study: Study, reliability: Reliability | None, figures: list[SectionReliability | None]) -> dict[str, Any]:
     project, settings = study.project, study.project.settings
-    system = dict.fromkeys(("pf", "pf_cov", "beta"))
-    if reliability:
-        own = reliability.system
-        system = {"pf": own.pf, "pf_cov": _finite(own.cov), "beta": _finite(own.beta)}
+    standards = set(study.standards.values())
+    common = standards.pop() if len(standards) == 1 else None
     return {
         "format": FORMAT,
         "name": project.name,
-        "system": {
-            **system,
-            "length_m": sum(line.length for line in project.lines),
-            "assessed_length_m": sum(section.assessed_length for section in study.elements),
-        },
-        "standard": settings.standard.model_dump() if settings.standard else None,
+        "system": _totals(reliability.system if reliability else None, project.lines, study.elements),
+        "standard": asdict(common) if common else None,
+        "systems": _systems(study, reliability),
         "trees": {kind: str(tree) if tree else None for kind, tree in study.trees.items()},
         "not_assessed": study.left_out,
         "mechanisms": {

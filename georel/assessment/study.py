@@ -12,6 +12,7 @@ from georel.assessment.measurements import read_measurements
 from georel.assessment.plan import Plan
 from georel.assessment.plausibility import doubts
 from georel.assessment.reaches import WALLS, Prepared, prepare_sections
+from georel.assessment.standards import Standard, read_standards
 from georel.errors import Problems, located
 from georel.inputs.history import Record
 from georel.inputs.project import Project, open_project, read_settings
@@ -39,6 +40,7 @@ class Study:
     division: Division
     elements: list[Prepared]  # the sections, then the structures
     model: Model
+    standards: dict[str | None, Standard | None]
     warnings: list[str]
 
     @cached_property
@@ -78,6 +80,7 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
     problems.stop_if_any()
     with located(path.name):
         plan = Plan(project, formulas, attributes)
+        standards = read_standards(project, attributes)
     for column in plan.attribute_columns().items():
         for line in project.lines:
             with problems.gather():
@@ -104,7 +107,12 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
         )
     with located(path.name):
         sections = prepare_sections(division.sections, stations, plan)
+    groups: dict[str, list[int]] = {}
+    for index, system in enumerate(section.section.line.system for section in sections if section.reaches):
+        if system is not None:
+            groups.setdefault(system, []).append(index)
     model = Model(
+        groups=groups,
         sections=[section.reaches for section in sections if section.reaches],
         correlations=formulas.correlations,
         rings={line.id: line.length for line in project.lines if line.is_ring},
@@ -114,7 +122,7 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
         with located(path.name):
             fields_of(model)
     advance(1)
-    return Study(project, plan, stations, division, sections, model, warnings + doubts(sections))
+    return Study(project, plan, stations, division, sections, model, standards, warnings + doubts(sections))
 
 
 def compute(study: Study, progress: Progress = silent) -> Reliability | None:

@@ -157,6 +157,14 @@ def tree(file: Annotated[Path, typer.Argument(metavar="FILE", help="An OpenFTA .
     commands.tree(file)
 
 
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of the project file, for completion in editors."""
+    from georel.inputs.project_file import json_schema
+
+    typer.echo(json_schema())
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console in a legacy code page must not stop a finished run

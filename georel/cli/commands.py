@@ -1,6 +1,5 @@
 """What each command does."""
 
-import json
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,14 +11,15 @@ from georel.assessment.study import prepare
 from georel.cli import terminal
 from georel.errors import GeorelError
 from georel.inputs.fault_trees import read_fault_tree
-from georel.inputs.history import read_record, run_folders
+from georel.inputs.history import read_record, read_summary, run_folders
 from georel.inputs.project import open_project
 from georel.inputs.project_file import explain, find_project_file, parse_settings
-from georel.inputs.schema import Block, LineSettings, Standard, SurveySettings
+from georel.inputs.schema import Block, LineSettings, SurveySettings
 from georel.outputs import exports
 from georel.outputs.catalogue import variables_of
 from georel.outputs.demo import write_demo
 from georel.outputs.geopackage import read_geopackage
+from georel.outputs.palette import swatches
 from georel.outputs.project_file import replace_text, with_survey, write_first_project
 from georel.profiles.stations import read_stations
 from georel.sections.changes import compare
@@ -109,12 +109,10 @@ def diff(path: Path, before: int | None, after: int | None, out: Path | None) ->
 def export(path: Path, formats: list[str], to: Path | None, out: Path | None) -> None:
     runs = _runs(path, out)
     last = runs[max(runs)]
-    standard = json.loads((last / "summary.json").read_text(encoding="utf-8"))["standard"]
+    classes = swatches(read_summary(last))
     layers = read_geopackage(last / "results.gpkg")
     names = [name.strip() for each in formats for name in each.split(",")]
-    for folder in exports.export(
-        layers, standard and Standard(**standard), names, to or results_folder(path, out) / "export"
-    ):
+    for folder in exports.export(layers, classes, names, to or results_folder(path, out) / "export"):
         terminal.say(f"Wrote {folder}")
 
 

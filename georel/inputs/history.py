@@ -65,3 +65,11 @@ def read_record(folder: Path) -> Record:
             f"{path}: this record of an earlier run is damaged ({error}). Restore it from a backup, or move the "
             f"folder {folder.name} out of {HISTORY_FOLDER} to carry on from the run before it."
         ) from None
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    read_record(folder)  # which refuses a newer format
+    try:
+        return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise GeorelError(f"{folder / 'summary.json'}: cannot be read ({error}). Restore it from a backup.") from None

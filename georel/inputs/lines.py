@@ -1,6 +1,6 @@
 """Defence lines: loose pieces chained into lines with a chainage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ class Line:
     vertices: Array
     piece_borders: Array  # chainages, from 0 to the length
     piece_features: Array  # for each piece, its row in the line's layer
+    system: str | None = None
 
     @cached_property
     def vertex_chainage(self) -> Array:
@@ -76,17 +77,30 @@ def locate(lines: list[Line], points: Array) -> Located:
     return Located(nearest, chainage, shapely.distance(geometries[nearest], points))
 
 
-def chain(layer: Table, max_gap: float) -> list[Line]:
-    """Join pieces end to end. Where three or more meet, each branch is a line of its own."""
-    pieces, features = _pieces(layer)
-    partner = _pair_ends(np.array([piece[end] for piece in pieces for end in (0, -1)]), pieces, max_gap)
+def chain(layer: Table, max_gap: float, system_column: str | None = None) -> list[Line]:
+    """Join the pieces of each system end to end. Where three or more meet, each branch is a line of its own."""
+    all_pieces, all_features = _pieces(layer)
+    systems = (
+        np.full(len(all_pieces), None)
+        if system_column is None
+        else layer.texts(layer.require(system_column))[all_features]
+    )
+    for piece in np.flatnonzero(~systems.astype(bool)) if system_column else ():
+        raise GeorelError(
+            f"{layer.place(all_features[piece])}: {system_column} is empty. Give every feature its system."
+        )
     lines: list[Line] = []
-    used = np.zeros(len(pieces), dtype=bool)
-    for first in range(len(pieces)):
-        if not used[first]:
-            entries = _walk(first, partner)
-            used[np.array(entries) // 2] = True
-            lines.append(_join(str(len(lines) + 1), entries, pieces, features, closed=partner[entries[0]] >= 0))
+    for system in dict.fromkeys(systems):
+        own = np.flatnonzero(systems == system)
+        pieces, features = [all_pieces[index] for index in own], all_features[own]
+        partner = _pair_ends(np.array([piece[end] for piece in pieces for end in (0, -1)]), pieces, max_gap)
+        used = np.zeros(len(pieces), dtype=bool)
+        for first in range(len(pieces)):
+            if not used[first]:
+                entries = _walk(first, partner)
+                used[np.array(entries) // 2] = True
+                line = _join(str(len(lines) + 1), entries, pieces, features, closed=partner[entries[0]] >= 0)
+                lines.append(replace(line, system=system))
     return lines
 
 

@@ -28,6 +28,13 @@ class Network:
     file_crs: CRS
     output_crs: CRS
 
+    @property
+    def systems(self) -> dict[str | None, list[Line]]:
+        systems: dict[str | None, list[Line]] = {}
+        for line in self.lines:
+            systems.setdefault(line.system, []).append(line)
+        return systems
+
     def corridor(self, half_width: float) -> shapely.Geometry:
         area = shapely.union_all([line.geometry.simplify(2).buffer(half_width + 5, quad_segs=4) for line in self.lines])
         shapely.prepare(area)
@@ -95,7 +102,7 @@ def read_network(settings: LineSettings) -> Network:
     own, crs = layer.frame.crs, metric_crs(layer.frame)
     output_crs = own if is_true_to_scale(layer.frame) else crs
     layer = Table(layer.source, layer.frame.to_crs(crs), layer.row_word)
-    return Network(chain(layer, settings.max_gap), layer, crs, own, output_crs)
+    return Network(chain(layer, settings.max_gap, settings.system), layer, crs, own, output_crs)
 
 
 def read_settings(path: Path) -> tuple[Path, Settings]:

@@ -1,5 +1,6 @@
 """Reading the project file, with errors that name the key."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -12,8 +13,13 @@ from georel.errors import GeorelError, suggestion
 from georel.inputs.schema import FORMAT, Settings
 from georel.inputs.text import read_text
 
+LARGEST_FILE = 1_000_000  # bytes
 # Names from other programs that are too unlike ours for a guess by spelling.
 SYNONYMS = {"min": "lower", "max": "upper", "low": "lower", "high": "upper", "std": "sd", "sigma": "sd", "mu": "mean"}
+
+
+def json_schema() -> str:
+    return json.dumps(Settings.model_json_schema() | {"title": f"georel project, format {FORMAT}"}, indent=1)
 
 
 def find_project_file(path: Path) -> Path:
@@ -25,8 +31,12 @@ def find_project_file(path: Path) -> Path:
 
 def project_text(path: Path) -> str:
     """The file as valid TOML: a Windows path in double quotes would read \\t and \\n as escapes."""
+    if path.stat().st_size > LARGEST_FILE:
+        raise GeorelError(
+            f"{path.name}: is over {LARGEST_FILE // 10**6} MB, so it is no project file. Put data in attribute tables."
+        )
     return re.sub(
-        r"(?m)^\s*path\s*=.*$",
+        r"(?mi)^[ \t]*(path[ \t]*=.*|fragility[ \t]*=.*|[^#\n]*\.(fta|xml)\".*)$",
         lambda line: re.sub(r'\\\\|\\(?!u[0-9a-fA-F]{4}|")', "/", line[0]),
         read_text(path),
     )

@@ -45,10 +45,14 @@ def _listed(given: object) -> object:
 
 Number = Annotated[float | str, PlainValidator(_number_or_column, json_schema_input_type=float | str)]
 File = Annotated[Path, PlainValidator(_path, json_schema_input_type=str)]
-Date = Annotated[datetime.date, BeforeValidator(parse_date)]
-Crs = Annotated[str, BeforeValidator(lambda given: f"EPSG:{given}" if isinstance(given, int) else given)]
+Date = Annotated[datetime.date, BeforeValidator(parse_date, json_schema_input_type=datetime.date | str)]
+Crs = Annotated[
+    str,
+    BeforeValidator(
+        lambda given: f"EPSG:{given}" if isinstance(given, int) else given, json_schema_input_type=str | int
+    ),
+]
 Positive = Annotated[float, Field(gt=0)]
-Chance = Annotated[float, Field(gt=0, lt=1)]
 AnyCase = BeforeValidator(_lower)
 
 
@@ -64,11 +68,12 @@ class Layer(Block):
 
 class LineSettings(Layer):
     water_side: Annotated[Literal["left", "right"], AnyCase] | None = None
+    system: str | None = None
     max_gap: float = Field(default=3.0, ge=0, le=100)
 
 
 class SurveySettings(Block):
-    path: Annotated[list[File], BeforeValidator(_listed), Field(min_length=1)]
+    path: Annotated[list[File], Field(min_length=1), BeforeValidator(_listed, json_schema_input_type=str | list[str])]
     date: Date | None = None
     crs: Crs | None = None
     height_unit: Annotated[Literal["m", "cm", "mm", "ft", "us-ft"], AnyCase] | None = None
@@ -119,14 +124,21 @@ class Tolerances(Block):
 
 class Pin(Block):
     at: float = Field(ge=0)
-    line: Annotated[str, BeforeValidator(str)] | None = None
+    line: Annotated[str, BeforeValidator(str, json_schema_input_type=str | int)] | None = None
 
 
 class SectionSettings(Block):
     min_length: Positive = 100.0
     max_length: float | None = Field(default=None, ge=10)
     tolerances: Tolerances = Tolerances()
-    borders: list[Annotated[Pin, BeforeValidator(lambda pin: pin if isinstance(pin, dict) else {"at": pin})]] = []
+    borders: list[
+        Annotated[
+            Pin,
+            BeforeValidator(
+                lambda pin: pin if isinstance(pin, dict) else {"at": pin}, json_schema_input_type=Pin | float
+            ),
+        ]
+    ] = []
     path: File | None = None
     layer: str | None = None
     crs: Crs | None = None
@@ -192,14 +204,16 @@ class MechanismSettings(Block):
         return self
 
 
-class Standard(Block):
-    limit: Chance
-    signal: Chance | None = None
+class StandardSettings(Block):
+    limit: Number | None = None
+    signal: Number | None = None
+    return_period: Number | None = None
+    signal_return_period: Number | None = None
 
     @model_validator(mode="after")
-    def _signal_comes_first(self) -> Self:
-        if self.signal and self.signal > self.limit:
-            raise ValueError("signal must not be above limit; both are probabilities per year")
+    def _says_each_once(self) -> Self:
+        if (self.limit is None) == (self.return_period is None) or None not in (self.signal, self.signal_return_period):
+            raise ValueError("needs either limit or return_period, and takes either signal or signal_return_period")
         return self
 
 
@@ -226,9 +240,11 @@ class Settings(Block):
     choices: dict[str, str] = {}
     stations: StationSettings = StationSettings()
     sections: SectionSettings = SectionSettings()
-    variables: dict[str, Annotated[Variable, BeforeValidator(_as_variable)]] = {}
+    variables: dict[
+        str, Annotated[Variable, BeforeValidator(_as_variable, json_schema_input_type=Variable | float | str)]
+    ] = {}
     correlations: Annotated[list[Correlation], BeforeValidator(_listed)] = []
     mechanisms: dict[str, MechanismSettings] = {}
     trees: dict[str, str] = {}
-    standard: Standard | None = None
+    standard: StandardSettings | None = None
     analysis: Analysis = Analysis()

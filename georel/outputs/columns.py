@@ -3,6 +3,10 @@
 NAMES: dict[str, tuple[str, str]] = {
     "section_id": ("Section", "section_id"),
     "line_id": ("Line", "line_id"),
+    "system_id": ("System", "system_id"),
+    "limit": ("Highest probability allowed", "limit"),
+    "signal": ("Signal probability", "signal"),
+    "verdict": ("Verdict", "verdict"),
     "name": ("Name", "name"),
     "from_m": ("From (m)", "from_m"),
     "to_m": ("To (m)", "to_m"),

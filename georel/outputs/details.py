@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from georel.arrays import Array
-from georel.assessment.classes import in_words
+from georel.assessment.classes import class_limits, in_words
 from georel.assessment.reaches import Prepared
 from georel.assessment.results import Results
 from georel.mechanisms.definitions import DIKE, DUNE, SketchedMargin
@@ -40,7 +40,11 @@ def whereabouts(row: dict[str, Any], several_lines: bool) -> str:
         if row["from_m"] == row["to_m"]
         else f"{row['from_m']:,.0f} to {row['to_m']:,.0f} m"
     )
-    return span + (f" on line {row['line_id']}" if several_lines else "")
+    return (
+        span
+        + (f" on line {row['line_id']}" if several_lines else "")
+        + (f" of {row['system_id']}" if row.get("system_id") else "")
+    )
 
 
 def section_details(results: Results) -> list[dict[str, Any]]:
@@ -55,6 +59,7 @@ def section_details(results: Results) -> list[dict[str, Any]]:
     for row, following, prepared in zip(rows, [*rows[1:], None], study.elements, strict=True):
         own = influences.get(row["section_id"], results.influences.iloc[:0]).head(5)
         mechanisms = {name: row[f"pf_{name}"] for name in study.mechanisms if row[f"pf_{name}"] is not None}
+        standard = study.standards[prepared.section.line.system]
         details.append(
             {
                 **{
@@ -62,6 +67,8 @@ def section_details(results: Results) -> list[dict[str, Any]]:
                     for key in ("name", "pf", "share", "governing", "status", "remarks", "class", "orientation")
                 },
                 "where": whereabouts(row, several_lines),
+                "limit": standard and standard.limit,
+                "classes": list(class_limits(standard).items()),
                 "noun": row["noun"],
                 "omitted": row["not_assessed"],
                 "sketches": _sketches(prepared),

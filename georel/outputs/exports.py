@@ -10,11 +10,10 @@ import pandas as pd
 import pyogrio
 
 from georel.errors import GeorelError, suggestion
-from georel.inputs.schema import Standard
 from georel.outputs.columns import alias, short_names
 from georel.outputs.details import records
 from georel.outputs.hillshade import DEGREES
-from georel.outputs.palette import GREY, swatches
+from georel.outputs.palette import GREY, Swatch
 from georel.outputs.riskeer import write_riskeer
 from georel.outputs.spreadsheets import write_csv, write_xlsx
 from georel.outputs.templating import render
@@ -28,12 +27,12 @@ def _spatial(layers: Layers) -> dict[str, gpd.GeoDataFrame]:
     return {name: layer for name, layer in layers.items() if isinstance(layer, gpd.GeoDataFrame) and len(layer)}
 
 
-def _geojson(layers: Layers, folder: Path, standard: Standard | None) -> None:
+def _geojson(layers: Layers, folder: Path, classes: list[Swatch]) -> None:
     for name, layer in _spatial(layers).items():
         pyogrio.write_dataframe(layer.to_crs(DEGREES), folder / f"{name}.geojson", layer_options={"RFC7946": "YES"})
 
 
-def _shapefile(layers: Layers, folder: Path, standard: Standard | None) -> None:
+def _shapefile(layers: Layers, folder: Path, classes: list[Swatch]) -> None:
     for name, layer in _spatial(layers).items():
         names, layer = short_names([column for column in layer.columns if column != "geometry"]), layer.copy()
         for column in names:
@@ -52,13 +51,13 @@ def _shapefile(layers: Layers, folder: Path, standard: Standard | None) -> None:
         )
 
 
-def _kml(layers: Layers, folder: Path, standard: Standard | None) -> None:
+def _kml(layers: Layers, folder: Path, classes: list[Swatch]) -> None:
     def placemarks(name: str) -> list[tuple[dict[str, object], str]]:
         shapes = layers[name].to_crs(DEGREES).geometry
         paths = [" ".join(f"{x:.7f},{y:.7f}" for x, y in shape.coords) for shape in shapes]
         return list(zip(records(layers[name]), paths, strict=True))
 
-    colours = {each.name: each.colour for each in swatches(standard)}
+    colours = {each.name: each.colour for each in classes}
     page = render(
         "results.kml",
         **{name: placemarks(name) for name in ("sections", "structures", "gaps", "low_spots")},
@@ -69,27 +68,27 @@ def _kml(layers: Layers, folder: Path, standard: Standard | None) -> None:
     (folder / "results.kml").write_text(page, encoding="utf-8")
 
 
-def _geoparquet(layers: Layers, folder: Path, standard: Standard | None) -> None:
+def _geoparquet(layers: Layers, folder: Path, classes: list[Swatch]) -> None:
     for name, layer in layers.items():
         layer.to_parquet(folder / f"{name}.parquet", index=False)
 
 
-def _xlsx(layers: Layers, folder: Path, standard: Standard | None) -> None:
+def _xlsx(layers: Layers, folder: Path, classes: list[Swatch]) -> None:
     write_xlsx({name: layer for name, layer in layers.items() if name != "cross_sections"}, folder / "results.xlsx")
 
 
-FORMATS: dict[str, Callable[[Layers, Path, Standard | None], None]] = {
+FORMATS: dict[str, Callable[[Layers, Path, list[Swatch]], None]] = {
     "geojson": _geojson,
     "shapefile": _shapefile,
     "kml": _kml,
     "geoparquet": _geoparquet,
     "xlsx": _xlsx,
-    "riskeer": lambda layers, folder, standard: write_riskeer(layers, folder),
+    "riskeer": lambda layers, folder, classes: write_riskeer(layers, folder),
 }
 ALIASES = {"shp": "shapefile", "parquet": "geoparquet", "excel": "xlsx"}
 
 
-def export(layers: Layers, standard: Standard | None, formats: list[str], folder: Path) -> list[Path]:
+def export(layers: Layers, classes: list[Swatch], formats: list[str], folder: Path) -> list[Path]:
     """Each format into a folder of its name. Returns those folders."""
     names = [ALIASES.get(name.lower(), name.lower()) for name in formats] or list(FORMATS)
     for name in names:
@@ -98,7 +97,7 @@ def export(layers: Layers, standard: Standard | None, formats: list[str], folder
     try:
         for name in names:
             with tempfile.TemporaryDirectory() as stage:
-                FORMATS[name](layers, Path(stage), standard)
+                FORMATS[name](layers, Path(stage), classes)
                 _replace(Path(stage), folder / name)
     except OSError as error:
         raise GeorelError(

@@ -90,10 +90,8 @@ def _scale_bar(axes: Axes, results: Results) -> None:
     )
 
 
-def long_profile(
-    sections: list[dict[str, Any]], crest: list[list[float | None]], colours: dict[str, str], limit: float | None
-) -> str:
-    levels = np.array(crest, dtype=float).reshape(-1, 2)
+def long_profile(sections: list[dict[str, Any]], crest: list[list[float | None]], colours: dict[str, str]) -> str:
+    levels, limit = np.array(crest, dtype=float).reshape(-1, 2), sections[0]["limit"]
     has_crest = np.isfinite(levels[:, 1]).any()
     figure = Figure((WIDTH, 3.2 if has_crest else 2))
     bars = _axes(

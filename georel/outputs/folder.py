@@ -14,9 +14,7 @@ from georel.errors import GeorelError
 from georel.inputs.history import HISTORY_FOLDER, RECORD_FILE, Record, read_record, run_folders
 from georel.outputs.geopackage import write_geopackage
 from georel.outputs.hillshade import hillshade
-from georel.outputs.report import write_report
 from georel.outputs.spreadsheets import write_csv
-from georel.outputs.web_map import write_map
 
 # The GeoPackage comes first: it is the one that another program is likely to hold open, and then nothing is replaced.
 FILES = ("results.gpkg", "sections.csv", "fragility.csv", "map.html", "report.html", "summary.json")
@@ -97,6 +95,10 @@ def _publish(results: Results, folder: Path, earlier: list[Record], advance: Cal
 
 
 def _write(results: Results, folder: Path, advance: Callable[[float], None]) -> None:
+    # The drawing libraries take a second to load, which a project that is refused should not wait for.
+    from georel.outputs.report import write_report
+    from georel.outputs.web_map import write_map
+
     write_geopackage(results, folder / "results.gpkg")
     write_csv(results.sections, folder / "sections.csv")
     write_csv(results.fragility, folder / "fragility.csv")

@@ -10,12 +10,14 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from georel.assessment.results import Results
 from georel.errors import GeorelError
 from georel.inputs.schema import FORMAT
+from georel.outputs.palette import swatches
 from georel.outputs.styles import layer_styles
 
 # The sections come first, since a program that opens only one layer opens the first.
 LAYERS = {
     "sections": "LineString",
     "structures": "Point",
+    "systems": "MultiLineString",
     "stations": "Point",
     "profile_points": "Point",
     "cross_sections": "LineString Z",
@@ -31,7 +33,7 @@ VERSION = "1.2"  # QGIS 3.22 warns of anything newer than 1.3
 
 def write_geopackage(results: Results, path: Path) -> None:
     layers = {name: layer for name in LAYERS if (layer := getattr(results, name)) is not None}
-    styles = layer_styles(layers, results._study.project.settings.standard)
+    styles = layer_styles(layers, swatches(results.summary))
     for name, layer in {**layers, "layer_styles": styles}.items():
         pyogrio.write_dataframe(
             layer,

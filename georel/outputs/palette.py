@@ -1,9 +1,11 @@
 """The colours and labels of the classes, the same in the map, the report and QGIS."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from georel.assessment.classes import STANDARD_CLASSES, class_limits, in_words
-from georel.inputs.schema import Standard
+from georel.assessment.classes import PERIOD_CLASSES, STANDARD_CLASSES, class_limits, in_words
+from georel.assessment.standards import Standard
 
 GREY = "#8a8a8a"
 # Blue to red, without green: told apart with any common colour blindness, by lightness too.
@@ -12,32 +14,50 @@ DUTCH = ("#228B22", "#92D050", "#C6E0B4", "#FFFF00", "#FFA500", "#FF0000", "#B22
 CHANGE_COLOURS = {"lowered": "#dc4a2d", "raised": "#274a93", "other": "#a05fc0"}
 
 
+# What the classes mean whatever the standard, for systems whose standards differ.
+MEANINGS = (
+    "1,000 times better than the signal",
+    "100 times better",
+    "10 times better",
+    "meets the signal",
+    "meets the limit",
+    "up to 10 times the limit",
+    "worse",
+)
+
+
 @dataclass(frozen=True)
 class Swatch:
     name: str
-    upper: float
     label: str
     colour: str
     dutch: str | None = None
 
 
-def swatches(standard: Standard | None) -> list[Swatch]:
-    """Safest first."""
-    limits = class_limits(standard)
-    if standard is None:
-        colours = (SAFE[0], SAFE[2], *SAFE[3:])
-        return [
-            Swatch(name, upper, name, colour) for (name, upper), colour in zip(limits.items(), colours, strict=True)
-        ]
-    result, lower = [], 0.0
-    for name, upper in limits.items():
-        if not lower:
-            span = f"{in_words(upper)} or rarer"
-        elif upper == 1:
-            span = f"more often than {in_words(lower)}"
-        else:
-            span = f"{in_words(lower)} to {in_words(upper).removeprefix('1 in ')}"
-        index = STANDARD_CLASSES.index(name)
-        result.append(Swatch(name, upper, f"{name}: {span}", SAFE[index], DUTCH[index]))
-        lower = upper
-    return result
+def swatches(summary: Mapping[str, Any]) -> list[Swatch]:
+    """The classes that a run's sections can have, safest first."""
+    by_period = [Swatch(name, name, colour) for name, colour in zip(PERIOD_CLASSES, (SAFE[0], *SAFE[2:]), strict=True)]
+    labels = dict(zip(STANDARD_CLASSES, MEANINGS, strict=True))
+    limits = [each["limit"] for each in summary["systems"]]
+    if summary["standard"]:
+        uppers = class_limits(Standard(**summary["standard"]))
+        labels = {
+            name: _span(lower, upper)
+            for (name, upper), lower in zip(uppers.items(), (0, *uppers.values()), strict=False)
+        }
+    elif not any(limits):
+        return by_period
+    dutch = [
+        Swatch(name, f"{name}: {labels[name]}", *colours)
+        for name, *colours in zip(STANDARD_CLASSES, SAFE, DUTCH, strict=True)
+        if name in labels
+    ]
+    return dutch + by_period * (None in limits)
+
+
+def _span(lower: float, upper: float) -> str:
+    if not lower:
+        return f"{in_words(upper)} or rarer"
+    if upper == 1:
+        return f"more often than {in_words(lower)}"
+    return f"{in_words(lower)} to {in_words(upper).removeprefix('1 in ')}"

@@ -28,11 +28,8 @@ def _by_type(results: Results) -> dict[str, tuple[list[str], list[dict[str, Any]
 def write_report(results: Results, relief: list[Tile], path: Path) -> None:
     study, sections, crests = results._study, section_details(results), crest_lines(results)
     settings = study.project.settings
-    classes = swatches(settings.standard)
-    colours, limit = (
-        {each.name: each.colour for each in classes},
-        settings.standard.limit if settings.standard else None,
-    )
+    classes = swatches(results.summary)
+    colours = {each.name: each.colour for each in classes}
     ranked = sorted(sections, key=lambda each: -(each["pf"] or 0))
     lines = list(dict.fromkeys(each["line"] for each in ranked))
     page = render(
@@ -45,7 +42,7 @@ def write_report(results: Results, relief: list[Tile], path: Path) -> None:
         several_lines=len(lines) > 1,
         long_profiles={
             line: figures.long_profile(
-                [each for each in sections if each["line"] == line], crests.get(line, []), colours, limit
+                [each for each in sections if each["line"] == line], crests.get(line, []), colours
             )
             for line in lines[:LINES_DRAWN]
         },

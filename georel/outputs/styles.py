@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import geopandas as gpd
 import pandas as pd
 
-from georel.assessment.classes import NOT_ASSESSED
-from georel.inputs.schema import Standard
+from georel.assessment.classes import FAILS, MEETS, MEETS_IN_PART, NO_STANDARD, NOT_ASSESSED, TOO_CLOSE
 from georel.outputs.columns import alias
-from georel.outputs.palette import CHANGE_COLOURS, GREY, SAFE, swatches
+from georel.outputs.palette import CHANGE_COLOURS, GREY, SAFE, Swatch
 from georel.outputs.templating import render
 from georel.profiles import repair
 
@@ -37,11 +36,19 @@ class Style:
     cased: bool = False
 
 
-def _styles(standard: Standard | None) -> dict[str, Style]:
-    classes = [Symbol(each.name, each.label, each.colour, 1.8) for each in reversed(swatches(standard))]
+def _styles(swatches: list[Swatch]) -> dict[str, Style]:
+    classes = [Symbol(each.name, each.label, each.colour, 1.8) for each in reversed(swatches)]
     classes.append(Symbol(NOT_ASSESSED, NOT_ASSESSED, GREY, 1.2, dashed=True))
     qualities = {repair.GOOD: "#ffffff", repair.REPAIRED: SAFE[4], repair.NARROW_DIP: SAFE[6]}
     qualities |= dict.fromkeys((repair.NO_DATA, repair.NO_CREST, repair.TOO_COARSE), GREY)
+    verdicts = {
+        FAILS: SAFE[6],
+        TOO_CLOSE: SAFE[4],
+        MEETS_IN_PART: SAFE[2],
+        MEETS: SAFE[0],
+        NO_STANDARD: "#333333",
+        NOT_ASSESSED: GREY,
+    }
     points = {"crest": SAFE[5], "berm": SAFE[4], "toe": "#333333", "ditch": SAFE[1]}
     period = "'1 in ' || format_number(round(1 / pf, 1 - floor(log10(1 / pf))), 0)"
     chance = f"if(pf IS NULL, '{NOT_ASSESSED}', if(pf < 1e-9, 'under 1 in a billion', {period}))"
@@ -58,6 +65,13 @@ def _styles(standard: Standard | None) -> dict[str, Style]:
             "class",
             [Symbol(each.value, each.label, each.colour, 4.2, shape="diamond") for each in classes],
             f"coalesce(name, section_id) || ': ' || {chance}",
+        ),
+        "systems": Style(
+            "line",
+            "verdict",
+            [Symbol(name, name, colour, 0.8) for name, colour in verdicts.items()],
+            f"system_id || ': ' || {chance}",
+            offset=-2.5,
         ),
         "gaps": Style(
             "line", "'gap'", [Symbol("gap", NOT_ASSESSED, GREY, 1.2, dashed=True)], "reason", labels_from=5000
@@ -97,8 +111,8 @@ def _styles(standard: Standard | None) -> dict[str, Style]:
     }
 
 
-def layer_styles(layers: Mapping[str, pd.DataFrame], standard: Standard | None) -> pd.DataFrame:
-    styles, rows = _styles(standard), []
+def layer_styles(layers: Mapping[str, pd.DataFrame], classes: list[Swatch]) -> pd.DataFrame:
+    styles, rows = _styles(classes), []
     for name, layer in layers.items():
         aliases = {column: alias(column) for column in layer.columns if column != "geometry"}
         rows.append(

@@ -1,15 +1,15 @@
 """The result in plain words."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
 
-from georel.assessment.classes import in_words
+from georel.assessment.classes import FAILS, MEETS, in_words, judge
 from georel.assessment.plausibility import length_in_words
 from georel.assessment.results import Results
+from georel.assessment.standards import Standard
 from georel.outputs.details import elements, records, whereabouts
-
-NOTABLE_GAP = 0.01  # of the length
 
 
 @dataclass(frozen=True)
@@ -41,23 +41,32 @@ def verdict(results: Results) -> Verdict:
     sentence = (
         f"The chance that the line fails somewhere is {chance}" if pf else "No way for the line to fail was found"
     )
-    weakest = _weakest(results)
-    if standard is None:
+    if results.summary["systems"]:
+        judged = [each["verdict"] for each in results.summary["systems"]]
+        headline = f"{judged.count(FAILS)} of {len(judged)} systems {'does' if judged.count(FAILS) == 1 else 'do'} not meet their standard"
+        tone = "fails" if FAILS in judged else "meets" if set(judged) == {MEETS} else "open"
+        others = "; ".join(f"{count}: {kind}" for kind, count in Counter(judged).most_common())
+        if not any(each["limit"] for each in results.summary["systems"]):
+            headline = f"{len(judged)} systems, with no standard"
         return Verdict(
-            "open",
-            chance.capitalize() if pf else "No failure found",
-            f"{sentence}. The project sets no standard.",
-            weakest,
+            tone,
+            headline,
+            f"Systems by verdict: {others}. Under one storm, the chance that any fails is {chance}.",
+            _weakest(results),
             omissions,
         )
+    if standard is None:
+        headline = chance.capitalize() if pf else "No failure found"
+        return Verdict("open", headline, f"{sentence}. The project sets no standard.", _weakest(results), omissions)
+    judgement = judge(system, Standard(**standard), bool(results.summary["not_assessed"]))
     sentence += f"; the standard is {in_words(standard['limit'], digits=4)}."
-    if abs(pf - standard["limit"]) < 2 * pf * (system["pf_cov"] or 0):
-        return Verdict("open", "At the standard: too close to call", sentence, weakest, omissions)
-    if pf > standard["limit"]:
-        return Verdict("fails", "Does not meet the standard", sentence, weakest, omissions)
-    if missing > NOTABLE_GAP * system["length_m"] or results.summary["not_assessed"]:
-        return Verdict("open", "Meets the standard only as far as assessed", sentence, weakest, omissions)
-    return Verdict("meets", "Meets the standard", sentence, weakest, omissions)
+    return Verdict(
+        {MEETS: "meets", FAILS: "fails"}.get(judgement, "open"),
+        judgement.capitalize(),
+        sentence,
+        _weakest(results),
+        omissions,
+    )
 
 
 def _weakest(results: Results) -> str:

@@ -72,7 +72,6 @@ def write_map(results: Results, relief: list[Tile], path: Path) -> None:
 
 def _data(results: Results, relief: list[Tile]) -> dict[str, Any]:
     study = results._study
-    standard = study.project.settings.standard
     sections = [
         each | {"path": path}
         for each, path in zip(
@@ -82,8 +81,7 @@ def _data(results: Results, relief: list[Tile]) -> dict[str, Any]:
     changes = records(results.changes)
     return {
         "sections": sections,
-        "classes": [asdict(each) for each in swatches(standard)],
-        "limit": standard and standard.limit,
+        "classes": [asdict(each) for each in swatches(results.summary)],
         "mechanisms": study.mechanisms,
         "load": study.project.settings.analysis.fragility_variable,
         "gaps": [row | {"path": path} for row, path in zip(records(results.gaps), _paths(results.gaps), strict=True)],

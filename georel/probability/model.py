@@ -77,6 +77,7 @@ class Model:
     sections: list[list[Reach]]
     correlations: Mapping[frozenset[str], float] = field(default_factory=dict)
     rings: Mapping[str, float] = field(default_factory=dict)  # the length of each line that is closed
+    groups: Mapping[str, list[int]] = field(default_factory=dict)  # sections that also form a system of their own
     measurements: Mapping[str, Measurements] = field(default_factory=dict)
 
     @property

@@ -27,7 +27,7 @@ class SectionReliability:
     cross_section: dict[CutSet, float] = field(default_factory=dict)  # of each cut set by FORM, at its weakest place
     governing: str | None = None
     influence: dict[str, float] = field(default_factory=dict)  # α², largest first
-    share: float = nan  # of the system's probability
+    share: float = nan  # of the probability of its group, or else of the system
     remarks: list[str] = field(default_factory=list)
 
     @property
@@ -42,6 +42,7 @@ class Reliability:
     mechanisms: dict[str, Probability]  # each alone, in all sections together
     ditlevsen: tuple[float, float]
     remarks: list[str]
+    groups: dict[str, Probability]
 
 
 def fields_of(model: Model) -> Fields:
@@ -99,13 +100,20 @@ def reliability(
             )
         advance(0.4 / len(parts))
     figures = np.array([probability.pf for probability in each])
-    for reaches, section, own_anchors, share in zip(
-        model.sections, sections, anchors, shares(whole, figures), strict=True
-    ):
+    groups, share_of = {}, shares(whole, figures)
+    for name, members in model.groups.items():
+        own = replace(model, sections=[model.sections[index] for index in members])
+        run = runs[members[0]] if len(members) == 1 else _Solver(own, target_cov / 2, seed).together()
+        found = system_probability(run, [runs[index] for index in members])
+        groups[name] = _exact(own.reaches) or within_bounds(found, [each[index] for index in members])
+        share_of[members] = shares(run, figures[members])
+    if groups and not _exact(model.reaches):
+        system = max(system, *groups.values(), key=lambda probability: probability.pf)
+    for reaches, section, own_anchors, share in zip(model.sections, sections, anchors, share_of, strict=True):
         section.share = float(share)
         _explain(section, reaches, own_anchors)
     return Reliability(
-        sections, system, totals, ditlevsen_bounds(whole, figures, system.pf), _remarks(whole, target_cov / 2)
+        sections, system, totals, ditlevsen_bounds(whole, figures, system.pf), _remarks(whole, target_cov / 2), groups
     )
 
 

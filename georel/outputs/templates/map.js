@@ -71,7 +71,7 @@ function addControls(map) {
   byId("view").append(...[...VIEWS].map(([key, view]) => html("option", { value: key }, view.label)));
   byId("spots").parentElement.hidden = !DATA.lowSpots.length;
   byId("structures").parentElement.hidden = !diamonds.size;
-  byId("dutch").parentElement.hidden = !DATA.limit;
+  byId("dutch").parentElement.hidden = !DATA.classes[0].dutch;
   byId("controls").addEventListener("change", () => { state.view = byId("view").value; showLayers(); redraw(); });
   byId("more").addEventListener("click", () => { state.showAll = !state.showAll; drawRanking(); });
   showLayers();

@@ -20,13 +20,15 @@ const VIEWS = new Map([
 ]);
 
 const classColour = (each) => (byId("dutch").checked && each.dutch) || each.colour;
-const colourOfProbability = (pf) => (pf === null ? null : classColour(DATA.classes.find((each) => pf <= each.upper)));
+const classOf = (section, pf) => section.classes.find(([, upper]) => pf <= upper * (1 + 1e-12))[0];
+const colourOfProbability = (section, pf = section.pf) =>
+  (pf === null ? null : classColour(DATA.classes.find((each) => each.name === classOf(section, pf))));
 const changeKind = (change) => (change.crest_change < 0 ? "lowered" : change.crest_change > 0 ? "raised" : "other");
 
 function colourOf(section) {
   if (state.view === "changes" && CHANGES.has(section.id)) return DATA.colours[changeKind(CHANGES.get(section.id))];
   if (state.view === "changes") return section.pf === null ? null : "#ffffff";
-  return colourOfProbability(VIEWS.get(state.view).value(section));
+  return colourOfProbability(section, VIEWS.get(state.view).value(section));
 }
 
 const swatch = (colour) => html("span", colour ? { class: "swatch", style: `background:${colour}` } : { class: "swatch none" });
@@ -55,7 +57,7 @@ function drawRanking() {
   const ranked = [...DATA.sections].sort((a, b) => (b.pf ?? -1) - (a.pf ?? -1));
   byId("ranking").replaceChildren(...ranked.slice(0, state.showAll ? undefined : RANKED).map((section) =>
     html("li", {}, html("button", { type: "button", "data-section": section.id, onclick: () => select(section, true) },
-      swatch(colourOfProbability(section.pf)),
+      swatch(colourOfProbability(section)),
       html("span", {}, title(section)),
       html("b", {}, section.words),
       html("span", { class: "small" }, section.where, section.governing && ` · ${section.governing}`, section.status === "partly assessed" && " · partly assessed")))));
@@ -77,10 +79,10 @@ function drawDetails(section) {
       index > 0 && link("Previous", DATA.sections[index - 1]),
       index + 1 < DATA.sections.length && link("Next", DATA.sections[index + 1])),
     html("h2", {}, title(section)),
-    html("p", { class: "figure" }, swatch(colourOfProbability(section.pf)), section.words, section.pf ? " a year" : ""),
+    html("p", { class: "figure" }, swatch(colourOfProbability(section)), section.words, section.pf ? " a year" : ""),
     html("p", { class: "small" }, `${section.where} · ${section.type}`),
     section.pf > 0 && html("p", { class: "small" },
-      `${section.pf.toExponential(2)} ± ${percent(section.cov)} sampling error · ${percent(section.share)} of the line's probability`),
+      `${section.pf.toExponential(2)} ± ${percent(section.cov)} sampling error · ${percent(section.share)} of the whole`),
     section.remarks && html("p", {}, html("b", {}, "Note: "), section.remarks),
     change && part("Since the last run", html("p", {}, change.change,
       change.crest_change && ` by ${Math.abs(change.crest_change).toFixed(2)} m`,

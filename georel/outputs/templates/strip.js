@@ -5,6 +5,7 @@ function drawStrip() {
   const holder = byId("strip");
   const [width, height] = [holder.clientWidth, holder.clientHeight];
   const sections = DATA.sections.filter((section) => section.line === state.line);
+  const standard = sections[0].limit;
   const crest = DATA.crests[state.line] || [];
   const levels = crest.map((point) => point[1]).filter((level) => level !== null);
   const [left, right, bottom] = [88, width - 14, height - 20];
@@ -13,7 +14,7 @@ function drawStrip() {
   const x = linear(0, length, left, right);
 
   const value = VIEWS.get(state.view).value;
-  const exponents = [...sections.map(value), DATA.limit].filter((pf) => pf > 0).map(Math.log10);
+  const exponents = [...sections.map(value), standard].filter((pf) => pf > 0).map(Math.log10);
   const [least, most] = exponents.length ? extent(exponents) : [-5, -2];
   const top = Math.max(Math.ceil(most), -6);
   const floor = Math.min(Math.max(Math.floor(least - 0.2), top - 6, -9), top - 2);
@@ -39,13 +40,13 @@ function drawStrip() {
       svg("path", { d: trace(crest, x, level), fill: "none", stroke: "#1e2733", "stroke-width": 1.4, "pointer-events": "none" }),
     ];
   };
-  const limit = DATA.limit && y(Math.log10(DATA.limit));
+  const limit = standard && y(Math.log10(standard));
   holder.querySelector("svg")?.remove();
   holder.append(svg("svg", { width, height },
     decades.map((exponent) => gridLine(left, right, y(exponent), `1 in ${PERIODS[-exponent]}`)),
     levels.length > 0 && crestPart(),
     sections.map(bar),
-    DATA.limit && [
+    standard && [
       svg("line", { x1: left, x2: right, y1: limit, y2: limit, stroke: "#1e2733", "stroke-dasharray": "5 3" }),
       svg("text", { x: right, y: limit - 3, "text-anchor": "end" }, "standard"),
     ],
