@@ -1,6 +1,7 @@
 """georel from Python. Each function takes the path of a project file, and raises `GeorelError` for bad input."""
 
-from os import PathLike
+import os
+import warnings
 from pathlib import Path
 
 import geopandas as gpd
@@ -14,7 +15,7 @@ from georel.outputs.folder import check_folder, last_records, publish
 from georel.profiles.cross_sections import offset_grid
 from georel.profiles.stations import read_stations
 
-AnyPath = str | PathLike[str]
+AnyPath = str | os.PathLike[str]
 
 
 def run(path: AnyPath, out: AnyPath | None = None, *, write: bool = True) -> Results:
@@ -30,7 +31,11 @@ def run(path: AnyPath, out: AnyPath | None = None, *, write: bool = True) -> Res
     write
         If false, nothing is written.
     """
-    return run_with_progress(Path(path), results_folder(path, out), write, silent)
+    folder = results_folder(path, out)
+    if write and out is None and not os.access(folder if folder.exists() else folder.parent, os.W_OK):
+        warnings.warn(f"{folder} cannot be written, so the results are only returned.", stacklevel=2)
+        write = False
+    return run_with_progress(Path(path), folder, write, silent)
 
 
 def check(path: AnyPath) -> list[str]:

@@ -7,7 +7,18 @@ from scipy import stats
 from scipy.special import ndtr
 
 import georel
-from tests.coast import LOADS, OVERFLOW_ONLY, X0, Y0, Dike, plain_project, scanned_project, write_layer, write_project
+from tests.coast import (
+    LOADS,
+    OVERFLOW_ONLY,
+    X0,
+    Y0,
+    Dike,
+    plain_project,
+    scanned_project,
+    write_layer,
+    write_project,
+    write_raster,
+)
 
 STORM = 'water_level = { distribution = "gumbel", loc = 3.0, scale = 0.25, yearly = true }'
 MARGIN = '[mechanisms.margin]\nz = "R - water_level"\n'
@@ -26,7 +37,10 @@ def test_overflow_from_attributes_alone(tmp_path):
 
 
 def test_an_unused_variable_changes_nothing_but_is_pointed_out(tmp_path):
-    text = f'{MARGIN}[trees]\ndefault = "margin"\n[variables]\n{STORM}\nR = {{ distribution = "normal", mean = 6, sd = 0.5, correlation_length = 200 }}\n'
+    text = (
+        f'{MARGIN}[trees]\ndefault = "margin"\n[variables]\n{STORM}\n'
+        f'R = {{ distribution = "normal", mean = 6, sd = 0.5, correlation_length = 200 }}\n'
+    )
     plain = run(plain_project(tmp_path, text))
     extra = run(
         plain_project(tmp_path, text + 'a = { distribution = "normal", mean = 0, sd = 1, correlation_length = 5 }\n')
@@ -61,7 +75,10 @@ def test_each_defence_type_has_its_own_tree(tmp_path):
 def test_a_ring_has_no_ends(tmp_path):
     # Rice's expected number of crossings, without the term for the start of an open line.
     write_layer(tmp_path / "line.gpkg", [shapely.box(X0, Y0, X0 + 100, Y0 + 100).boundary])
-    text = '[analysis]\ntarget_cov = 0.02\n[mechanisms.m]\nz = "4.5 - x"\n[variables]\nx = { distribution = "normal", mean = 0, sd = 1, correlation_length = 100 }\n'
+    text = (
+        '[analysis]\ntarget_cov = 0.02\n[mechanisms.m]\nz = "4.5 - x"\n[variables]\n'
+        'x = { distribution = "normal", mean = 0, sd = 1, correlation_length = 100 }\n'
+    )
     assert run(write_project(tmp_path, text)).pf == pytest.approx(
         4 * np.sqrt(2) / (2 * np.pi) * np.exp(-(4.5**2) / 2), rel=0.04
     )
@@ -138,6 +155,32 @@ def test_no_curve_is_given_where_low_water_is_the_danger(tmp_path):
 def test_values_that_are_probably_slips_are_warned_of(tmp_path, change, warning):
     project = plain_project(tmp_path, f"{LOADS}{change}\n", crest_level=[6], outer_slope=[4])
     assert any(warning in each for each in georel.check(project))
+
+
+def test_a_scan_in_centimetres_is_warned_of(tmp_path):
+    project, (levels, transform) = scanned_project(tmp_path, Dike()), Dike().grid()
+    write_raster(tmp_path / "scan.tif", 100 * levels, transform)
+    assert any("height_unit" in warning for warning in georel.check(project))
+
+
+def test_one_mechanism_s_variables_do_not_change_another(tmp_path):
+    # Overtopping takes the two faces in place of outer_slope, which the other margin uses.
+    slopes = {
+        "crest_level": [5.5],
+        "outer_slope": [2],
+        "outer_upper_slope": [5],
+        "outer_lower_slope": [5],
+        "outer_break_level": [2],
+    }
+    alone, beside = (
+        run(
+            plain_project(
+                tmp_path, f'[mechanisms.m]\nz = "outer_slope"\n[trees]\ndefault = "{tree}"\n{LOADS}', **slopes
+            )
+        ).pf
+        for tree in ("overtopping", "overtopping or m")
+    )
+    assert beside == pytest.approx(alone, rel=0.1)
 
 
 def test_a_water_side_that_the_terrain_contradicts_is_warned_of(tmp_path):

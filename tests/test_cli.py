@@ -23,8 +23,12 @@ def test_the_demo_gives_every_promised_result(demo):
     assert {"f_b", "critical_discharge"} <= {each["variable"] for each in summary["defaults"]}
     assert "project.toml" in summary["checksums"]
     promised = {
-        "sections": "section_id line_id from_m to_m defence_type break_reason status pf pf_cov beta class governing pf_overflow",
-        "stations": "line_id chainage_m section_id quality crest_level crest_width outer_slope inner_slope outer_toe_level",
+        "sections": (
+            "section_id line_id from_m to_m defence_type break_reason status pf pf_cov beta class governing pf_overflow"
+        ),
+        "stations": (
+            "line_id chainage_m section_id quality crest_level crest_width outer_slope inner_slope outer_toe_level"
+        ),
         "profile_points": "line_id chainage_m profile_id point level",
     }
     for name, columns in promised.items():
@@ -76,13 +80,17 @@ def test_init_writes_a_project_that_needs_only_the_loads(tmp_path, cli, monkeypa
     ("text", "message"),
     [
         (f"[sections]\nmin_lenght = 5\n{GOOD}", 'sections.min_lenght is not a known key. Did you mean "min_length"?'),
-        (GOOD + 'a = { distribution = "normal", mean = 1, std = 1 }', 'variables.a.std is not a known key. Did you mean "sd"?'),
+        (GOOD + 'a = { distribution = "normal", mean = 1, std = 1 }', ('variables.a.std is not a known key. '
+                                                                      'Did you mean "sd"?')),
         (GOOD + 'a = { distribution = "normal", mean = true, sd = 1 }', "variables.a.mean: must be a number"),
         (GOOD + "a = nan", "variables.a"),
         (GOOD + "a = 1,5", "line 12"),
-        (f'{OVERFLOW_ONLY}crest_level = "levle"', 'variables.crest_level names the column "levle", which line.gpkg lacks. Did you mean "level"?'),
+        (f'{OVERFLOW_ONLY}crest_level = "levle"', ('variables.crest_level names the column "levle", '
+                                                  'which line.gpkg lacks. Did you mean "level"?')),
         (f'{OVERFLOW_ONLY}crest_level = "owner"', 'line.gpkg, feature 1: owner is "us", which is no number'),
-        (f'{OVERFLOW_ONLY}crest_level = {{ distribution = "normal", mean = 6, sd = "level" }}', "with level from 0 to 1000 m on line 1: sd must not be negative"),
+        ((f'{OVERFLOW_ONLY}crest_level = '
+         f'{{ distribution = "normal", mean = 6, sd = "level" }}'), ("with level from 0 to 1000 m on line 1: "
+                                                                    "sd must not be negative")),
         (GOOD.replace('"overflow"', '"overflow or overtoping"'), 'Did you mean "overtopping"?'),
         (GOOD.replace('"overflow"', '"overflow or overtopping"'), 'needs "wave_height"'),
         (GOOD + '[[correlations]]\nbetween = ["water_level", "crest_level"]\nrho = 0.5', "crest_level is a constant"),
@@ -102,10 +110,22 @@ def test_bad_input_gets_a_message_and_status_2(tmp_path, cli, text, message):
 
 
 def test_check_lists_all_problems_at_once(tmp_path):
-    text = '[[attributes]]\npath = "a.csv"\n[[surveys]]\npath = "b.tif"\n[mechanisms.m]\nz = "a ^ 2"\n[trees]\ndefault = "m or"\n'
+    text = (
+        '[[attributes]]\npath = "a.csv"\n[[surveys]]\npath = "b.tif"\n'
+        '[mechanisms.m]\nz = "a ^ 2"\n[trees]\ndefault = "m or"\n'
+    )
     with pytest.raises(georel.GeorelError) as error:
         georel.check(plain_project(tmp_path, text))
     assert len(error.value.problems) == 4
+
+
+def test_a_slip_in_one_key_does_not_hide_the_other_problems(tmp_path):
+    text = '[sections]\nmin_lenght = 5\n[[surveys]]\npath = "b.tif"\n'
+    text += f'{OVERFLOW_ONLY}crest_level = "levle"\nx = {{ mean = 1 }}\n'
+    with pytest.raises(georel.GeorelError) as error:
+        georel.check(plain_project(tmp_path, text, level=[6]))
+    for problem, words in zip(error.value.problems, ("min_lenght", "variables.x", "b.tif", "levle"), strict=True):
+        assert words in problem
 
 
 def test_a_newer_format_is_refused(tmp_path):

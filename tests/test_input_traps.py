@@ -219,6 +219,12 @@ def test_tables_as_people_save_them(tmp_path, content):
     assert georel.cut_sections(project)[["from_m", "crest_level"]].to_numpy().tolist() == [[0, 6.25], [400, 5.125]]
 
 
+def test_a_row_that_starts_with_a_spreadsheet_error_is_no_comment(tmp_path):
+    (tmp_path / "a.csv").write_text("# levels\nfrom_m,to_m\n#DIV/0!,5\n5,9\n")
+    with pytest.raises(georel.GeorelError, match="row 3"):
+        read_table(tmp_path / "a.csv").numbers("from_m")
+
+
 def test_a_number_that_can_be_read_two_ways_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text('from_m,to_m\n0,"1,250"\n')
     with pytest.raises(georel.GeorelError, match="decimals or thousands"):

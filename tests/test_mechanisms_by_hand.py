@@ -219,6 +219,13 @@ def test_a_narrow_dune_before_low_land_erodes_more_in_a_worse_storm():
     assert eroded[-1] < dune.volume_above(levels[-1])
 
 
+@pytest.mark.parametrize(("valley", "volume"), [(40, 200), (160, 100)])
+def test_sand_behind_a_valley_counts_only_if_the_valley_is_narrow(valley, volume):
+    x = np.array([-400, -60 - valley, -40 - valley, -20 - valley, -20, 0, 20, 900])
+    dune = dunes.Dune(x, np.array([0, 0, 20, 0, 0, 20, 0, -20]))
+    assert dune.volume_above(np.array(10.0)) == pytest.approx(volume, rel=0.02)
+
+
 def test_a_wide_flat_beach_spares_the_dune_but_gives_it_no_sand():
     storm = dunes.ErosionProfile.of(np.array(7.0), np.array(12.0), np.array(2.2e-4))
     steep, flat, shelf = (

@@ -42,7 +42,10 @@ def test_a_line_far_beyond_its_survey_is_assessed_where_it_is_covered(tmp_path):
 
 
 def test_all_dutch_trajectories_from_attributes_alone(tmp_path, real_data):
-    text = f'system = "traject-id"\n[standard]\nreturn_period = "ondergrens"\n[analysis]\nfragility = false\ntarget_cov = 0.2\n{OVERFLOW_ONLY}crest_level = 6.2\n'
+    text = (
+        'system = "traject-id"\n[standard]\nreturn_period = "ondergrens"\n[analysis]\n'
+        f"fragility = false\ntarget_cov = 0.2\n{OVERFLOW_ONLY}crest_level = 6.2\n"
+    )
     results = georel.run(write_project(tmp_path, text, (real_data / "lines/normtrajecten.shp").as_posix()))
     assert results.systems["length_m"].sum() == pytest.approx(3_449_201, rel=1e-5)
     assert results.systems["pf"].tolist() == pytest.approx(

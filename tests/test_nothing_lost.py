@@ -48,7 +48,8 @@ for moment in itertools.count():
     if os.fork() == 0:
         changes = itertools.count()
         def hook(event, arguments):
-            is_change = event in ("os.rename", "os.mkdir", "shutil.rmtree") or event == "open" and "w" in str(arguments[1])
+            is_change = event in ("os.rename", "os.mkdir", "shutil.rmtree")
+            is_change |= event == "open" and "w" in str(arguments[1])
             if is_change and f"{folder}/results" in str(arguments[0]) and next(changes) == moment:
                 os._exit(9)
         sys.addaudithook(hook)

@@ -36,7 +36,7 @@ DEEPEST_RED, DEEPEST_BLUE, GREY = "#8c0d25", "#274a93", "#8a8a8a"
 
 @pytest.fixture(scope="module")
 def extremes(tmp_path_factory):
-    """Sure to fail, never failing, not assessed, and one that was lowered since the first run; all with hostile names."""
+    """Sure to fail, never failing, not assessed, and lowered since the first run; all with hostile names."""
     folder = tmp_path_factory.mktemp("extremes")
     text = f'[sections]\npath = "line.gpkg"\n[standard]\nlimit = 1e-3\nsignal = 3e-4\n{OVERFLOW_ONLY}'
     for last in (6.5, 5.5):
@@ -74,7 +74,9 @@ def strokes(browser):
 
 
 def click_on_the_map(browser, number):
-    script = """const path = arguments[0], middle = path.getPointAtLength(path.getTotalLength() * 0.3).matrixTransform(path.getScreenCTM());
+    script = """const path = arguments[0];
+                const middle = path.getPointAtLength(path.getTotalLength() * 0.3)
+                    .matrixTransform(path.getScreenCTM());
                 return [Math.round(middle.x), Math.round(middle.y)];"""
     actions = ActionChains(browser)
     actions.w3c_actions.pointer_action.move_to_location(

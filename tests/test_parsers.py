@@ -30,8 +30,9 @@ def test_expressions(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    ["__import__('os').getcwd()", "a.real", "a[0]", "(lambda: 1)()", "'a'", "a if b else 1", "a < b", "open(a)", "a ^ 2",
-     "exp(a, b)", "min(a)", "exp(x=1)", "", "a +", "True", "1j", "(" * 500 + "a" + ")" * 500, "a" + "+a" * 3000, "9" * 400],
+    ["__import__('os').getcwd()", "a.real", "a[0]", "(lambda: 1)()", "'a'", "a if b else 1", "a < b", "open(a)",
+     "a ^ 2", "exp(a, b)", "min(a)", "exp(x=1)", "", "a +", "True", "1j",
+     "(" * 500 + "a" + ")" * 500, "a" + "+a" * 3000, "9" * 400],
 )  # fmt: skip
 def test_anything_but_arithmetic_is_refused(text):
     with pytest.raises(GeorelError):

@@ -62,6 +62,22 @@ def test_the_river_dike_with_a_point_on_each_row(tmp_path, real_data):
     assert stations["crest_level"].dropna().between(13.2, 13.9).all()
 
 
+def dune_coast(folder, data):
+    site = (data / "schouwen-dunes").as_posix()
+    line = gpd.read_file(f"{site}/defence_line.gpkg").query("`traject-id` == '26-1'")
+    write_layer(folder / "line.gpkg", line.geometry, defence_type=["dune"])
+    storm = 'offshore_wave_height = { distribution = "lognormal", mean = 4.5, cov = 0.15, yearly = true }\n'
+    text = f"[analysis]\nfragility = false\n{LOADS}{storm}peak_period = 12\nd50 = 2.1e-4\n"
+    return write_project(folder, text, surveys=[f"{site}/*.tif"])
+
+
+def test_the_dunes_of_schouwen(tmp_path, real_data):
+    results = georel.run(dune_coast(tmp_path, real_data), write=False)
+    assert results.summary["system"]["assessed_length_m"] > 9500
+    assert set(results.sections["governing"].dropna()) == {"dune_erosion"}
+    assert 0 < results.pf < 0.01  # they are 10 to 40 m high, and have stood for centuries
+
+
 def test_a_survey_too_coarse_says_so(tmp_path, real_data, cli):
     site = (real_data / "muncie").as_posix()
     status, said = cli("run", write_project(tmp_path, LOADS, f"{site}/defence_line.gpkg", [f"{site}/*.tif"]))

@@ -166,7 +166,7 @@ def test_a_stretch_without_a_value_or_without_mechanisms_is_not_assessed(tmp_pat
 
 def test_overlapping_attributes_that_disagree_are_refused(tmp_path):
     (tmp_path / "a.csv").write_text("from_m,to_m,level\n0,600,6\n400,1000,5\n")
-    with pytest.raises(georel.GeorelError, match="a.csv, row 2 and row 3 overlap from 400 m"):
+    with pytest.raises(georel.GeorelError, match=r"a\.csv, row 2 and row 3 overlap from 400 m"):
         georel.check(plain_project(tmp_path, f'[[attributes]]\npath = "a.csv"\n{FROM_COLUMN}'))
 
 

@@ -63,6 +63,6 @@ def in_words(pf: float | None, digits: int = 2) -> str:
     if pf < 1e-9:
         return "under 1 in a billion"
     if pf > 0.5:
-        return f"{100 * pf:.0f} in 100"
+        return f"{100 * pf:.0f} in 100" if pf < 0.995 else "1 in 1"
     period = round(1 / pf, digits - 1 - floor(log10(1 / pf)))
     return f"1 in {period / 1e6:g} million" if period >= 1e6 else f"1 in {period:,g}"

@@ -48,8 +48,9 @@ class Formulas:
         self.margins[name] = Margin((variable,), itemgetter(variable))
 
 
-def read_formulas(settings: Settings, folder: Path) -> Formulas:
-    problems, formulas = Problems(), Formulas(dict(settings.variables))
+def read_formulas(settings: Settings, folder: Path, problems: Problems) -> Formulas:
+    """What has problems is left out."""
+    formulas = Formulas(dict(settings.variables))
     for name, variable in settings.variables.items():
         with problems.gather(), located(f"variables.{name}"):
             if name in CONSTANTS:
@@ -63,6 +64,8 @@ def read_formulas(settings: Settings, folder: Path) -> Formulas:
     for name in settings.mechanisms:
         with problems.gather():
             _read_mechanism(name, settings, formulas)
+        if name not in formulas.margins and name not in MECHANISMS:  # so that its trees can still be checked
+            formulas.margins[name] = parse_margin("1")
     for kind, text in settings.trees.items():
         with problems.gather(), located(f"trees.{kind}"):
             formulas.trees[plain_name(kind)] = _read_tree(text, settings, formulas, folder)
@@ -87,7 +90,6 @@ def read_formulas(settings: Settings, folder: Path) -> Formulas:
     if "fragility_variable" in settings.analysis.model_fields_set:
         with problems.gather(), located("analysis.fragility_variable"):
             _require_random(settings.analysis.fragility_variable, settings)
-    problems.stop_if_any()
     return formulas
 
 

@@ -42,8 +42,7 @@ def down_to_the_beach(stations: pd.DataFrame, offsets: Array, water_level: float
         offset, level = offset[own], level[own]
         # From the line, or the first sand behind it, the beach is the first low ground towards the water.
         dry = np.flatnonzero(level > water_level)
-        if len(dry) and (level[: dry[np.abs(offset[dry]).argmin()]] < water_level).any():
-            found.append(Ground(offset, level, {}))
-        elif not len(dry) and len(level) > 4:  # no dune at all, which must count as such
+        # Where nothing is dry there is no dune at all, which must count as such.
+        if (level[: dry[np.abs(offset[dry]).argmin()]] < water_level).any() if len(dry) else len(level) > 4:
             found.append(Ground(offset, level, {}))
     return found if len(found) >= (1 - MOST_UNREACHED) * len(stations) else []

@@ -36,7 +36,10 @@ def _scores(
         except Unknown:
             continue
         score, median = float(prior.score(value)), float(prior.value(0.0))
-        said = f"{table.place(row)}: {name} = {value:g} is far from what variables.{name} expects there (about {median:.3g})."
+        said = (
+            f"{table.place(row)}: {name} = {value:g} is far from what "
+            f"variables.{name} expects there (about {median:.3g})."
+        )
         if not abs(score) < IMPOSSIBLE_SCORE:
             raise GeorelError(f"{said} Check its unit, or widen the distribution.")
         if abs(score) > SURPRISING_SCORE:
@@ -50,6 +53,7 @@ def _scores(
         )
     if len(found) < len(values):
         warnings.append(
-            f"{table.source}: {len(values) - len(found)} of {len(values)} rows are empty or too far from the line, and were left out."
+            f"{table.source}: {len(values) - len(found)} of {len(values)} rows "
+            "are empty or too far from the line, and were left out."
         )
     return found

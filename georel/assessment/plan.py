@@ -43,7 +43,7 @@ class Plan:
     def __init__(self, project: Project, formulas: Formulas, attributes: Attributes) -> None:
         self.settings, self.formulas, self.attributes = project.settings, formulas, attributes
         self.structures = project.structures
-        self.surveyed = {*FIGURES} if project.surveys else set()
+        self.surveyed = {*FIGURES} if project.settings.surveys else set()
         self.structure_types = {kind for table in project.structures for kind in structure_types(table)}
         self.types = sorted(
             {kind for line in project.lines for kind in self.types_along(line).values} | self.structure_types
@@ -52,7 +52,6 @@ class Plan:
         # Those that the data allows somewhere, and their variables. Each stretch may still lack some.
         self.candidates = sorted(name for name in named if not self.lacking(name))
         self.variables = sorted({name for mechanism in self.candidates for name in self._variables_of(mechanism)})
-        self._check()
         self.warnings = list(self._doubts(named))
 
     def types_along(self, line: Line) -> Steps:
@@ -163,7 +162,8 @@ class Plan:
             ]
         return names
 
-    def _check(self) -> None:
+    def check(self, is_whole: bool) -> None:
+        """`is_whole` is false if parts of the project were left out for their own problems."""
         problems, columns = (
             Problems(),
             [*self.attributes.columns, *self.surveyed, *(name for table in self.structures for name in table.columns)],
@@ -187,7 +187,7 @@ class Plan:
                     problems.add(
                         f'{key} names the column "{column}", which {sources} {verb}. {suggestion(column, columns)}'
                     )
-        if not self.candidates and not problems.found:
+        if is_whole and not self.candidates and not problems.found:
             problems.add(self._why_nothing())
         problems.stop_if_any()
 

@@ -10,6 +10,7 @@ from georel.assessment.reaches import Prepared
 from georel.mechanisms.catalogue import definition_of
 from georel.probability.model import Reach
 
+HIGHEST_DEFENCE = 25.0  # m
 RARE = float(-ndtri(1e-3))  # the score of the storm of one in a thousand years
 
 
@@ -65,10 +66,15 @@ def _datum(sections: list[Prepared]) -> list[str]:
         for reach in section.reaches:
             if {"water_level", "crest_level"} <= reach.fields.keys():
                 crest = float(np.median(_at(reach, "crest_level", 0.0)))
-                toe = section.geometry["outer_toe_level"].mean if "outer_toe_level" in section.geometry else crest - 25
+                toe = max(
+                    section.geometry["outer_toe_level"].mean if "outer_toe_level" in section.geometry else -np.inf,
+                    crest - HIGHEST_DEFENCE,
+                )
                 above.append(np.median(_at(reach, "water_level", 0.0)) - crest)
                 below.append(toe - np.median(_at(reach, "water_level", RARE)))
-    advice = "Check that the water levels and the terrain share one vertical datum, and are in metres."
+    advice = (
+        "Check that the water levels and the terrain share one vertical datum, and are in metres (see height_unit)."
+    )
     if above and np.median(above) > 0:
         return [f"In an ordinary year the water stands {np.median(above):.1f} m above the crest. {advice}"]
     if below and np.median(below) > 0:

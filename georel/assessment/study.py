@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from georel.assessment.reaches import WALLS, Prepared, prepare_sections
 from georel.assessment.standards import Standard, read_standards
 from georel.errors import Problems, located
 from georel.inputs.history import Record
-from georel.inputs.project import Project, open_project, read_settings
+from georel.inputs.project import Project, open_what_opens, read_settings
 from georel.probability.model import Model
 from georel.probability.system import Reliability, fields_of, reliability
 from georel.probability.trees import FaultTree
@@ -68,24 +69,33 @@ class Study:
         return trees
 
 
+def _read_inputs(path: Path, problems: Problems) -> tuple[Project, Plan, dict[str | None, Standard | None]]:
+    """Goes on past each problem for as long as what follows does not hang on it."""
+    path, settings = read_settings(path, problems)
+    own = Problems()
+    formulas = read_formulas(settings, path.parent, own)
+    problems.found += [f"{path.name}: {problem}" for problem in own.found]
+    project = open_what_opens(path, settings, problems)
+    if len(project.attributes) + len(project.structures) < len(settings.attributes) + len(settings.structures):
+        problems.stop_if_any()  # their columns would all seem to be missing
+    plan, standards = Plan(project, formulas, Attributes(project)), {}
+    with problems.gather(), located(path.name):
+        plan.check(is_whole=not problems.found)
+    with problems.gather(), located(path.name):
+        standards = read_standards(project, plan.attributes)
+    for column, line in product(plan.attribute_columns().items(), project.lines):
+        with problems.gather():
+            plan.attributes.steps(line, *column)
+    return project, plan, standards
+
+
 def prepare(path: Path, last: Record | None = None, progress: Progress = silent) -> Study:
     """Read the inputs, find the profiles, and cut the sections. Raises every problem that it can see at once."""
     advance, problems = progress("Reading the inputs"), Problems()
-    path, settings = read_settings(path)
-    with problems.gather(), located(path.name):
-        formulas = read_formulas(settings, path.parent)
     with problems.gather():
-        project = open_project(path, settings)
-        attributes = Attributes(project)
+        project, plan, standards = _read_inputs(path, problems)
     problems.stop_if_any()
-    with located(path.name):
-        plan = Plan(project, formulas, attributes)
-        standards = read_standards(project, attributes)
-    for column in plan.attribute_columns().items():
-        for line in project.lines:
-            with problems.gather():
-                attributes.steps(line, *column)
-    problems.stop_if_any()
+    path, settings, formulas, attributes = project.path, project.settings, plan.formulas, plan.attributes
     advance(1)
 
     project.other_files += formulas.files

@@ -168,7 +168,8 @@ class _OpenPsa:
         tops = [name for name in gates if name not in used]
         if len(tops) != 1:
             raise GeorelError(
-                f"it must have one top gate, but has {len(tops)}: {', '.join(tops[:5]) or 'none'}. Keep one tree in a file."
+                f"it must have one top gate, but has {len(tops)}: "
+                f"{', '.join(tops[:5]) or 'none'}. Keep one tree in a file."
             )
         return self._named(tops[0], 0)
 

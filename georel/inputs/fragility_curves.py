@@ -41,10 +41,15 @@ def _from_json(path: Path) -> tuple[Array, Array]:
 
 def _from_table(path: Path) -> tuple[Array, Array]:
     table = read_table(path)
-    levels = table.numbers(table.require("water_level", "waterlevel", "level", "h"))
-    if column := table.find("beta"):
-        return levels, table.numbers(column)
-    chances = table.numbers(table.require("pf", "probability", "p", "beta"))
+    columns = (
+        table.require("water_level", "waterlevel", "level", "h"),
+        table.find("beta") or table.require("pf", "probability", "p"),
+    )
+    levels, chances = map(table.numbers, columns)
+    for row in np.flatnonzero(np.isnan(levels + chances)):
+        raise GeorelError(f"{table.place(row)}: {' or '.join(columns)} is empty. Fill it in, or remove the row.")
+    if table.find("beta"):
+        return levels, chances
     for row in np.flatnonzero((chances < 0) | (chances > 1)):
         raise GeorelError(f"{table.place(row)}: {chances[row]:g} is no probability. Give a figure from 0 to 1.")
-    return levels, np.nan_to_num(-ndtri(chances), nan=np.nan, posinf=LARGEST_BETA, neginf=-LARGEST_BETA)
+    return levels, np.nan_to_num(-ndtri(chances), posinf=LARGEST_BETA, neginf=-LARGEST_BETA)

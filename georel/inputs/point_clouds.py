@@ -47,7 +47,8 @@ class PointCloudSurface:
         if sum(map(len, parts)) < NEIGHBOURS + 1:
             names = ", ".join(path.name for path, _, _ in self.files[:3])
             raise GeorelError(
-                f"{names}: no returns of class {', '.join(map(str, self.classes))} lie along the line. If the ground has "
+                f"{names}: no returns of class {', '.join(map(str, self.classes))} "
+                "lie along the line. If the ground has "
                 "another class, set ground_classes = [1] or the like in its [[surveys]] block; else classify the cloud."
             )
         sums = pd.concat(parts).groupby(level=[0, 1]).sum()

@@ -8,7 +8,7 @@ from pathlib import Path
 import shapely
 from pyproj import CRS
 
-from georel.errors import Problems
+from georel.errors import GeorelError, Problems
 from georel.inputs.crs import is_true_to_scale, metric_crs
 from georel.inputs.lines import Line, chain
 from georel.inputs.project_file import find_project_file, parse_settings, project_text
@@ -105,14 +105,21 @@ def read_network(settings: LineSettings) -> Network:
     return Network(chain(layer, settings.max_gap, settings.system), layer, crs, own, output_crs)
 
 
-def read_settings(path: Path) -> tuple[Path, Settings]:
+def read_settings(path: Path, problems: Problems | None = None) -> tuple[Path, Settings]:
     path = find_project_file(path)
-    return path, parse_settings(project_text(path), path)
+    return path, parse_settings(project_text(path), path, problems)
 
 
 def open_project(path: Path, settings: Settings) -> Project:
     """Raises the problems of all the files together."""
     problems = Problems()
+    project = open_what_opens(path, settings, problems)
+    problems.stop_if_any()
+    return project
+
+
+def open_what_opens(path: Path, settings: Settings, problems: Problems) -> Project:
+    """Without the files that have problems. Only the line cannot be done without."""
     if settings.surveys and not settings.line.water_side:
         problems.add(
             f'{path.name}: line.water_side is missing, and a survey needs it. Set it to "left" or "right", '
@@ -120,10 +127,12 @@ def open_project(path: Path, settings: Settings) -> Project:
         )
     if sum(survey.date is None for survey in settings.surveys) > 1:
         problems.add(f"{path.name}: with several surveys, all but the oldest need a date, such as date = 2024-03-31.")
-    with problems.gather():
+    try:
         project = Project(path, settings, read_network(settings.line))
+    except GeorelError as error:
+        raise GeorelError(*problems.found, *error.problems) from None
+    with problems.gather():
         _open_files(project, problems)
-    problems.stop_if_any()
     project.surveys.sort(key=lambda survey: survey.date.toordinal() if survey.date else 0)
     _warn_of_mixed_datums(project)
     return project

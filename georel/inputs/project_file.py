@@ -9,10 +9,11 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from georel.errors import GeorelError, suggestion
+from georel.errors import GeorelError, Problems, suggestion
 from georel.inputs.schema import FORMAT, Settings
 from georel.inputs.text import read_text
 
+MOST_RETRIES = 3
 LARGEST_FILE = 1_000_000  # bytes
 # Names from other programs that are too unlike ours for a guess by spelling.
 SYNONYMS = {"min": "lower", "max": "upper", "low": "lower", "high": "upper", "std": "sd", "sigma": "sd", "mu": "mean"}
@@ -42,7 +43,8 @@ def project_text(path: Path) -> str:
     )
 
 
-def parse_settings(text: str, path: Path) -> Settings:
+def parse_settings(text: str, path: Path, problems: Problems | None = None) -> Settings:
+    """Given `problems`, faults go there and the rest of the file is returned, so that it can be checked too."""
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -53,10 +55,36 @@ def parse_settings(text: str, path: Path) -> Settings:
         raise GeorelError(
             f"{path.name}: format {document['format']} is newer than this georel, which reads {FORMAT}. Upgrade georel."
         )
+    faults: list[str] = []
+    for _ in range(MOST_RETRIES):
+        try:
+            settings = Settings.model_validate(document, context={"folder": path.parent})
+        except ValidationError as error:
+            faults = faults or [f"{path.name}: {explain(problem)}" for problem in error.errors()]
+            if problems is None:
+                break
+            for problem in reversed(error.errors()):
+                _leave_out(document, problem["loc"])
+        else:
+            if problems is not None:
+                problems.found += faults
+            return settings
+    raise GeorelError(*faults)
+
+
+def _leave_out(document: dict[str, Any], location: tuple[str | int, ...]) -> None:
+    """A faulty variable or mechanism gives way to a harmless one, so that nothing else seems to lack it."""
+    stand_ins = {"variables": {"distribution": "normal", "mean": 1, "sd": 1}, "mechanisms": {"z": "1"}}
+    holder: Any = document
     try:
-        return Settings.model_validate(document, context={"folder": path.parent})
-    except ValidationError as error:
-        raise GeorelError(*(f"{path.name}: {explain(problem)}" for problem in error.errors())) from None
+        if len(location) > 1 and location[0] in stand_ins:
+            document[str(location[0])][location[1]] = stand_ins[str(location[0])]
+            return
+        for part in location[:-1]:
+            holder = holder[part]
+        del holder[location[-1]]
+    except (KeyError, IndexError, TypeError):
+        pass  # it is missing, and cannot be done without
 
 
 def explain(problem: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ from georel.errors import GeorelError
 from georel.inputs.crs import HEIGHT_UNITS, Reprojection, settle_crs
 from georel.inputs.rasters import PLAUSIBLE_LEVELS, UNDECLARED_NODATA
 from georel.inputs.schema import SurveySettings
-from georel.inputs.tables import Rows, read_rows, read_table
+from georel.inputs.tables import Rows, is_comment, read_rows, read_table
 from georel.inputs.text import parse_number, plain_name
 
 NAME_COLUMNS = ("locationid", "location_id", "profielnaam", "profile_id", "profile", "rflnaam", "name")
@@ -53,13 +53,14 @@ def read_surface_lines(path: Path, settings: SurveySettings, crs: CRS, file_crs:
 def _profile_a_row(path: Path, rows: Rows, header: int) -> list[tuple[str, Array]]:
     profiles = []
     for number, (name, *cells) in rows.cells.items():
-        if number <= header or name.startswith("#") or plain_name(name) in NAME_COLUMNS:
+        if number <= header or is_comment(name) or plain_name(name) in NAME_COLUMNS:
             continue
         cells = cells[: cells.index("")] if "" in cells else cells
         values = [parse_number(cell, bool(rows.decimal_comma)) for cell in cells]
         if None in values:
             raise GeorelError(
-                f'{path.name}, row {number}: "{cells[values.index(None)]:.40}" in profile {name} is no number. Correct it.'
+                f'{path.name}, row {number}: "{cells[values.index(None)]:.40}" '
+                f"in profile {name} is no number. Correct it."
             )
         if len(values) % 3 or len(values) < 6:
             raise GeorelError(

@@ -106,9 +106,14 @@ def read_rows(path: Path, sheet: str | None = None) -> Rows:
     return Rows(cells, comma)
 
 
+def is_comment(cell: str) -> bool:
+    """A spreadsheet's errors start with # too, and their rows must not vanish."""
+    return cell.startswith("#") and not re.fullmatch(r"#([A-Z/0_]+[!?]?|#+)", cell)
+
+
 def read_table(path: Path, sheet: str | None = None) -> Table:
     rows = read_rows(path, sheet)
-    body = {number: row for number, row in rows.cells.items() if not row[0].startswith("#")}
+    body = {number: row for number, row in rows.cells.items() if not is_comment(row[0])}
     header = _header_row(body)
     if header is None:
         raise GeorelError(
@@ -142,7 +147,11 @@ def _trimmed(rows: Iterable[tuple[int, list[str]]]) -> dict[int, list[str]]:
 
 def _delimiter(text: str) -> str:
     """Commas come last, since they also stand in numbers and in sentences."""
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n", 60)[:60] if line.strip() and line[0] != "#"]
+    lines = [
+        re.sub(r'"[^"]*"', "", line)
+        for line in text.split("\n", 60)[:60]
+        if line.strip() and not is_comment(re.split(r"[,;\t|]", line)[0])
+    ]
     return next((mark for mark in "\t;|" if sum(mark in line for line in lines) > len(lines) / 2 - 1 >= 0), ",")
 
 

@@ -82,7 +82,8 @@ class Slices:
     def safety(self, loads: tuple[Array, Array], strengths: Array, rounds: int = 7) -> Array:
         """F of each circle, infinite for one that cannot slide.
 
-        `strengths` has a row for each layer's cohesion and then for each one's tan φ, and one column or one for each circle.
+        `strengths` has a row for each layer's cohesion and then for each one's tan φ,
+        and one column or one for each circle.
         """
         (effective, driving), (cohesion, tan_phi) = loads, np.split(strengths.reshape(len(strengths), -1), 2)
         usable, factor = self.valid & (driving > 1e-6), np.ones(len(driving))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from georel.arrays import Array
 from georel.mechanisms.definitions import (
@@ -25,10 +26,11 @@ from georel.mechanisms.definitions import MechanismDefinition as Mechanism
 from georel.mechanisms.definitions import VariableDefinition as Variable
 from georel.probability.model import Margin
 
-STEP = 2.0  # m
+STEP, LEVEL_STEP = 2.0, 0.25  # m
 TAIL_SLOPE = 1 / 12.5
 DEEPEST_BED = -25.0  # m below the lowest ground that the scan shows
 WATERLINE = 0.25  # m above the lowest level on the sea side; flatter than this the scan may show water, not sand
+WIDEST_VALLEY = 100.0  # m
 NODES = np.linspace(0, 1, 13)[1:]  # along the erosion profile, where the deposit may end
 RETREATS = (15, 40, 90, 200, 450)  # m; tried in turn, since behind a dune the balance may hold a second time
 BISECTIONS = 4
@@ -71,8 +73,8 @@ class Dune:
         # Rising tables, from which the place where a straight face meets the ground can be read.
         self._face = np.maximum.accumulate(self.z + self.x)
         self._tail = np.minimum.accumulate((self.z + TAIL_SLOPE * self.x)[::-1])[::-1]
-        self._levels = np.linspace(self.z[self.x <= x[np.argmax(z)] + 300].min(), self.z.max(), 200)
-        self._volumes = np.array([self._volume_above(level) for level in self._levels])
+        self._levels = np.arange(self.z.min(), self.z.max() + LEVEL_STEP, LEVEL_STEP)
+        self._volumes = self._volumes_above(self._levels)
 
     @classmethod
     def from_scan(cls, ground: Ground, bed_slope: float) -> "Dune":
@@ -84,11 +86,13 @@ class Dune:
             np.append(x[: last + 1], x[last] - DEEPEST_BED * bed_slope), np.append(z[: last + 1], z[last] + DEEPEST_BED)
         )
 
-    def _volume_above(self, level: float) -> float:
-        """Up to the first low ground behind the line: water that gets there is past the defence."""
-        low = self.z < level
-        behind = np.flatnonzero(low & (self.x < 0) & (np.cumsum(~low[::-1])[::-1] > 0))
-        return float(np.maximum(self.z[behind[-1] if len(behind) else 0 :] - level, 0).sum() * STEP)
+    def _volumes_above(self, levels: Array) -> Array:
+        """Up to the first wide low ground behind the line. A narrow valley is part of the dunes."""
+        above = np.maximum(self.z[::-1] - levels[:, None], 0)  # from the sea inwards
+        volume = STEP * np.cumsum(above, axis=1)
+        low = (above == 0) & (volume > 0) & (self.x[::-1] < 0)
+        wide = ndimage.minimum_filter1d(low, int(WIDEST_VALLEY / STEP), axis=1, mode="constant")
+        return volume[np.arange(len(levels)), np.where(wide.any(axis=1), wide.argmax(axis=1), -1)]
 
     def volume_above(self, level: Array) -> Array:
         return np.interp(level, self._levels, self._volumes)

@@ -89,7 +89,7 @@ def anchor_breaking_margin(values: Values) -> Array:
 
 
 def anchor_slipping_margin(values: Values) -> Array:
-    """A continuous anchor wall from the surface down, clear of the active wedge. It weighs less below the groundwater."""
+    """A continuous anchor wall from the surface down, clear of the active wedge, in partly submerged soil."""
     pile, depth = Pile(values), values["anchor_wall_depth"]
     wet = np.clip(depth - (values["retained_level"] - values["groundwater_level"]), 0, depth)
     holding = (1 / pile.k - pile.k) * (values["ground_weight"] * depth**2 - WATER_WEIGHT * wet**2) / 2

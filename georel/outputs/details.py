@@ -12,6 +12,7 @@ from georel.assessment.reaches import Prepared
 from georel.assessment.results import Results
 from georel.mechanisms.definitions import DIKE, DUNE, SketchedMargin
 from georel.outputs.spreadsheets import without_geometry
+from georel.probability.model import Reach
 from georel.profiles.outline import characteristic_points, outline
 
 MOST_STRIP_POINTS = 4000
@@ -32,6 +33,11 @@ def elements(results: Results) -> pd.DataFrame:
         from_m=results.structures["chainage_m"], to_m=results.structures["chainage_m"]
     )
     return pd.concat([results.sections.assign(noun="section"), structures.assign(noun="structure")], ignore_index=True)
+
+
+def sufficient(reaches: list[Reach]) -> set[str]:
+    """The mechanisms that make a failure by themselves."""
+    return {cut_set[0] for reach in reaches for cut_set in reach.tree.cut_sets if len(cut_set) == 1}
 
 
 def whereabouts(row: dict[str, Any], several_lines: bool) -> str:
@@ -70,6 +76,7 @@ def section_details(results: Results) -> list[dict[str, Any]]:
                 "limit": standard and standard.limit,
                 "classes": list(class_limits(standard).items()),
                 "noun": row["noun"],
+                "sufficient": sorted(sufficient(prepared.reaches)),
                 "omitted": row["not_assessed"],
                 "sketches": _sketches(prepared),
                 "id": row["section_id"],

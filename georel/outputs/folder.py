@@ -35,7 +35,8 @@ def check_folder(folder: Path) -> None:
         for name in FILES:
             if (folder / name).exists():
                 raise GeorelError(
-                    f"{folder / name}: georel did not write this file, and will not replace it. Move it, or choose another folder with --out."
+                    f"{folder / name}: georel did not write this file, and will not replace it. "
+                    "Move it, or choose another folder with --out."
                 )
 
 
@@ -127,6 +128,7 @@ def _show(stage: Path, folder: Path, kept: Path) -> None:
             (stage / name).replace(folder / name)
     except PermissionError as error:
         raise GeorelError(
-            f"{error.filename2 or error.filename}: is open in another program, such as QGIS or Excel, so the results there "
+            f"{error.filename2 or error.filename}: is open in another program, "
+            "such as QGIS or Excel, so the results there "
             f"are still the old ones. The new results are safe in {kept}. Close the file and run again."
         ) from None

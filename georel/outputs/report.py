@@ -7,7 +7,7 @@ import pandas as pd
 
 from georel.assessment.results import Results
 from georel.outputs import figures
-from georel.outputs.details import crest_lines, elements, records, section_details
+from georel.outputs.details import crest_lines, elements, records, section_details, sufficient
 from georel.outputs.hillshade import Tile
 from georel.outputs.palette import swatches
 from georel.outputs.templating import render
@@ -51,6 +51,7 @@ def write_report(results: Results, relief: list[Tile], path: Path) -> None:
             results.cut_sets.merge(pd.Series([each["id"] for each in ranked[:SECTIONS_IN_DETAIL]], name="section_id"))
         ),
         mechanisms=study.mechanisms,
+        sufficient=sufficient(study.model.reaches),
         trees=study.trees,
         weakest=[
             (each, figures.section_figure(each, settings.analysis.fragility_variable))

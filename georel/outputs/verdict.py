@@ -43,7 +43,8 @@ def verdict(results: Results) -> Verdict:
     )
     if results.summary["systems"]:
         judged = [each["verdict"] for each in results.summary["systems"]]
-        headline = f"{judged.count(FAILS)} of {len(judged)} systems {'does' if judged.count(FAILS) == 1 else 'do'} not meet their standard"
+        failing = "does not meet its" if judged.count(FAILS) == 1 else "do not meet their"
+        headline = f"{judged.count(FAILS)} of {len(judged)} systems {failing} standard"
         tone = "fails" if FAILS in judged else "meets" if set(judged) == {MEETS} else "open"
         others = "; ".join(f"{count}: {kind}" for kind, count in Counter(judged).most_common())
         if not any(each["limit"] for each in results.summary["systems"]):
@@ -74,4 +75,7 @@ def _weakest(results: Results) -> str:
     if not worst["pf"]:
         return ""
     where = whereabouts(worst, results.sections["line_id"].nunique() > 1)
-    return f"Weakest is {worst['noun']} {worst['section_id']} ({where}), mainly by {worst['governing']}: {in_words(worst['pf'])}."
+    return (
+        f"Weakest is {worst['noun']} {worst['section_id']} ({where}), "
+        f"mainly by {worst['governing']}: {in_words(worst['pf'])}."
+    )

@@ -1,8 +1,8 @@
 """The places at which margins are evaluated."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -18,6 +18,24 @@ FINE_PER_LENGTH = 24
 MOST_SITES = 5_000_000
 
 
+class _OnDemand(Mapping[str, Array]):
+    """Some variables enter only a rare branch of their formula, and are costly to transform."""
+
+    def __init__(self, names: list[str], value: Callable[[str], Array]) -> None:
+        self.names, self.value = names, cache(value)
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.value(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
 @dataclass(frozen=True, eq=False)
 class Zone:
     """Reaches with the same tree, margins and families of distribution: one array call serves them all."""
@@ -31,19 +49,25 @@ class Zone:
         names = [name for name in self.example.variables(mechanisms) if self.distributions[name].is_random]
         return sorted(names, key=lambda name: not self.example.fields[name].yearly)
 
-    def values(self, mechanisms: Iterable[str], places: Array, scores: Mapping[str, Array]) -> dict[str, Array]:
-        with np.errstate(all="ignore"):
-            return {
-                name: self.distributions[name].at(places).value(scores.get(name, 0.0))
-                for name in self.example.variables(mechanisms)
-            }
+    def values(self, mechanisms: Iterable[str], places: Array, scores: Mapping[str, Array]) -> Mapping[str, Array]:
+        def value(name: str) -> Array:
+            with np.errstate(all="ignore"):
+                return self.distributions[name].at(places).value(scores.get(name, 0.0))
+
+        return _OnDemand(self.example.variables(mechanisms), value)
 
     def margins(self, mechanisms: Sequence[str], places: Array, scores: Mapping[str, Array]) -> list[Array]:
         """Z of each mechanism, in the shape to which the places and the scores broadcast."""
         shape = np.broadcast_shapes(places.shape, *(u.shape for u in scores.values()))
         values = self.values(mechanisms, places, scores)
         with np.errstate(all="ignore"):
-            return [np.broadcast_to(self.example.margins[name].function(values), shape) for name in mechanisms]
+            return [
+                np.broadcast_to(
+                    self.example.margins[name].function(_OnDemand(self.example.variables([name]), values.__getitem__)),
+                    shape,
+                )
+                for name in mechanisms
+            ]
 
 
 class Grid:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import gammaln
 
 from georel.errors import GeorelError, suggestion
@@ -110,7 +110,7 @@ def _weibull(given: Given) -> Distribution:
 
 
 def _weibull_shape(cov: float) -> float:
-    return brentq(lambda k: gammaln(1 + 2 / k) - 2 * gammaln(1 + 1 / k) - np.log1p(cov**2), 0.05, 1e4)
+    return scipy.optimize.brentq(lambda k: gammaln(1 + 2 / k) - 2 * gammaln(1 + 1 / k) - np.log1p(cov**2), 0.05, 1e4)
 
 
 def _gamma(given: Given) -> Distribution:

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from georel.arrays import Array
 from georel.profiles.cross_sections import STEP
@@ -39,13 +39,13 @@ def _candidates(levels: Array, offsets: Array, search: float) -> tuple[Array, Ar
     width = levels.shape[1] + 2
     row = np.pad(levels, ((0, 0), (1, 1)), constant_values=np.nan).ravel()
     hole = np.isnan(row)
-    peaks = signal.find_peaks(np.where(hole, -1e4, row))[0]
+    peaks = scipy.signal.find_peaks(np.where(hole, -1e4, row))[0]
     walled = np.where(hole, 1e4, row)
     with warnings.catch_warnings(action="ignore"):  # a top at a hole's edge has no prominence, and is wanted still
-        _, left, right = signal.peak_prominences(walled, peaks, wlen=int(200 / STEP))
+        _, left, right = scipy.signal.peak_prominences(walled, peaks, wlen=int(200 / STEP))
         falls = row[peaks] - row[np.array([left, right])]
         drop = np.full(len(peaks), LEAST_FALL)
-        _, _, start, end = signal.peak_widths(walled, peaks, 1, (drop, left, right))
+        _, _, start, end = scipy.signal.peak_widths(walled, peaks, 1, (drop, left, right))
     seen = falls.min(axis=0) >= LEAST_FALL
     holes_so_far = np.cumsum(hole)
     near_hole = _ends_in_hole(row, holes_so_far, peaks, np.where(falls[0] < falls[1], -1, 1))

@@ -61,7 +61,8 @@ def compare_epochs(table: pd.DataFrame, epochs: list[Epoch], line: str) -> tuple
             crest, hinterland = np.subtract(new.at(chainage), old.at(chainage))
             if (offset := _uniform_offset(crest, hinterland)) is not None:
                 warnings.append(
-                    f"Line {line}: {new.survey.name} lies {abs(offset):.2f} m {'higher' if offset > 0 else 'lower'} than "
+                    f"Line {line}: {new.survey.name} lies {abs(offset):.2f} m "
+                    f"{'higher' if offset > 0 else 'lower'} than "
                     f"{old.survey.name} throughout. Such a uniform offset is more likely a datum error than "
                     "settlement, so no settlement rate is given. Check the vertical datum of both surveys."
                 )

@@ -9,7 +9,7 @@ from itertools import pairwise
 from math import nan
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from georel.arrays import Array, true_runs
 from georel.profiles.cross_sections import STEP
@@ -149,7 +149,7 @@ def find_ditch(z: Array, toe: float) -> tuple[float, float, float] | None:
             break
         ground[start:stop] = min(ground[start - 1], ground[stop]) - LEAST_DROP / 2
     widest = int(WIDEST_DITCH / STEP)
-    bottoms, found = signal.find_peaks(
+    bottoms, found = scipy.signal.find_peaks(
         -ground, plateau_size=(1, widest), prominence=LEAST_DROP, wlen=1.5 * widest, width=(0, widest), rel_height=0.8
     )
     if not len(bottoms):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
+import scipy
 
 from georel.arrays import Array, robust_sd, running_median
 from georel.profiles.repair import GOOD, NEIGHBOURHOOD
@@ -72,7 +72,7 @@ def estimate_spread(chainage: Array, values: Array) -> Spread:
     fits = []
     for length in CANDIDATE_LENGTHS[(lags[0] <= CANDIDATE_LENGTHS) & (lags[-1] >= CANDIDATE_LENGTHS)]:
         design = np.column_stack([np.ones(len(lags)), -np.expm1(-((lags / length) ** 2))]) * weight[:, None]
-        (nugget, sill), misfit = nnls(design, variogram * weight)
+        (nugget, sill), misfit = scipy.optimize.nnls(design, variogram * weight)
         fits.append((misfit, length, nugget, sill))
     if not fits:
         return fallback

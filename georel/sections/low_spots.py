@@ -21,10 +21,17 @@ def find_low_spots(stations: pd.DataFrame, least_depth: float) -> pd.DataFrame:
     usual = running_median(chainage, level, half / 2)
     depth = np.minimum(*(np.interp(chainage + side * half / 2, chainage, usual) for side in (-1, 1))) - level
     least = np.maximum(least_depth, 2 * usable["crest_error"].to_numpy())
-    edges = np.concatenate([chainage[:1], (chainage[1:] + chainage[:-1]) / 2, chainage[-1:]])
+    half_gap = np.pad(np.minimum(np.diff(chainage) / 2, usable["covers_m"].to_numpy()[1:]), 1)
+    begins, ends = chainage - half_gap[:-1], chainage + half_gap[1:]
     spots = {}
     for start, stop in true_runs(depth > least / 2):
         lowest = start + int(depth[start:stop].argmax())
         if depth[lowest] >= least[lowest]:
-            spots[usable.index[lowest]] = (chainage[lowest], edges[start], edges[stop], level[lowest], depth[lowest])
+            spots[usable.index[lowest]] = (
+                chainage[lowest],
+                begins[start],
+                ends[stop - 1],
+                level[lowest],
+                depth[lowest],
+            )
     return pd.DataFrame(list(spots.values()), list(spots), COLUMNS, dtype=float)

@@ -19,6 +19,7 @@ const svg = (tag, attributes = {}, ...children) =>
 const linear = (from, to, first, last) => (value) => first + ((value - from) / (to - from || 1)) * (last - first);
 const extent = (values) => values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
 const metres = (value) => Math.round(value).toLocaleString("en");
+const spoken = (name) => (name.length > 4 ? name.replaceAll("_", " ") : name);
 const percent = (part) => (part < 0.005 ? "under 1%" : `${Math.round(100 * part)}%`);
 
 function ticks(low, high, count) {

@@ -13,7 +13,7 @@ const VIEWS = new Map([
     value: (section) => (section.pf && section.assessed ? Math.min(1, (section.pf * 1000) / section.assessed) : section.pf),
   }],
   ...DATA.mechanisms.map((name) => [`mechanism:${name}`, {
-    label: `Only ${name}`,
+    label: `Only ${spoken(name)}`,
     value: (section) => section.mechanisms.find((each) => each[0] === name)?.[1] ?? null,
   }]),
   ...(DATA.changes ? [["changes", { label: "Changes since the last run", value: (section) => section.pf }]] : []),
@@ -60,7 +60,7 @@ function drawRanking() {
       swatch(colourOfProbability(section)),
       html("span", {}, title(section)),
       html("b", {}, section.words),
-      html("span", { class: "small" }, section.where, section.governing && ` · ${section.governing}`, section.status === "partly assessed" && " · partly assessed")))));
+      html("span", { class: "small" }, section.where, section.governing && ` · ${spoken(section.governing)}`, section.status === "partly assessed" && " · partly assessed")))));
   byId("more").hidden = ranked.length <= RANKED;
   byId("more").textContent = state.showAll ? "Show fewer" : `Show all ${ranked.length}`;
 }
@@ -89,13 +89,14 @@ function drawDetails(section) {
       change.previous_ids && `; was ${change.before} as section ${change.previous_ids}`)),
     !isStructure(section) && part("Borders", html("p", {}, html("b", {}, "Begins: "), section.begins), html("p", {}, html("b", {}, "Ends: "), section.ends)),
     section.mechanisms.length > 0 && part("Each mechanism alone", section.mechanisms.map(([name, , words]) =>
-      html("div", { class: "row" }, html(name === section.governing ? "b" : "span", {}, name), html("span", {}, words))),
+      html("div", { class: "row" }, html(name === section.governing ? "b" : "span", {}, spoken(name), !section.sufficient.includes(name) && " *"), html("span", {}, words))),
+      section.mechanisms.length > section.sufficient.length && html("p", { class: "small" }, "* A failure only together with others."),
       section.omitted && html("p", { class: "small" }, `Not assessed: ${section.omitted}.`)),
     section.influences.length > 0 && part("What matters most", section.influences.map(([name, share]) =>
-      html("div", { class: "row bar" }, html("span", {}, name.length > 4 ? name.replaceAll("_", " ") : name),
+      html("div", { class: "row bar" }, html("span", {}, spoken(name)),
         html("span", {}, html("i", { style: `width:${100 * share}%` })), html("span", {}, percent(share))))),
-    [section.profile, ...section.sketches].map((sketch) => sketch && part(sketch.caption, crossSectionChart(sketch))),
+    [section.profile, ...section.sketches].map((sketch) => sketch && part(spoken(sketch.caption), crossSectionChart(sketch))),
     Object.keys(section.fragility).length > 0 &&
-      part(`Chance of failure, given the ${DATA.load.replaceAll("_", " ")}`, fragilityChart(section.fragility)),
+      part(`Chance of failure, given the ${spoken(DATA.load)}`, fragilityChart(section.fragility)),
   ]);
 }

@@ -1,0 +1,39 @@
+"""Writes the files that are made from the code: python -m tests.generated"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import georel
+from georel.inputs.project_file import json_schema
+from georel.outputs.catalogue import variable_row, variables_of
+from georel.outputs.demo import write_demo
+from tests.browser import show, start_browser
+
+ROOT = Path(__file__).parent.parent
+VARIABLES_PAGE = """# Variables
+
+`georel variables [MECHANISM]` prints this catalogue. Site data has no default. Where a variable comes from an
+attribute column of its own name and a scatter is published, that scatter is applied about the column's value; a number
+under `[variables]` is taken as exact. Each run lists the defaults that it used. The classes of `critical_discharge`
+and the sod's constants are in [Mechanisms](mechanisms.md).
+
+| Name | Unit | Meaning | Kind of uncertainty | Default | Source |
+|---|---|---|---|---|---|
+"""
+
+
+def pages():
+    rows = (f"| `{name}` | {' | '.join(rest)} |\n" for name, *rest in map(variable_row, variables_of(None)))
+    return {"variables.md": VARIABLES_PAGE + "".join(rows), "project.schema.json": json_schema() + "\n"}
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        (ROOT / "docs" / name).write_text(text, encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder, start_browser() as browser:
+        show(
+            browser,
+            Path(shutil.copy(georel.run(write_demo(Path(folder))).folder / "map.html", ROOT / "maps/demo.html")),
+        )
+        browser.save_screenshot(ROOT / "maps/demo.png")
