@@ -41,11 +41,13 @@ def random_dike(seed):
     return Dike(round(steps[-1][0]) + 400, steps=steps, built=seed)
 
 
-def border_score(folder, seeds):
+def border_score(folder, seeds, cell=1):
     hits = found = true = 0
     for seed in seeds:
         dike = random_dike(seed)
-        borders = georel.cut_sections(scanned_project(folder, dike, noise=0.04, seed=seed))["from_m"].to_numpy()[1:]
+        borders = georel.cut_sections(scanned_project(folder, dike, cell=cell, noise=0.04, seed=seed))[
+            "from_m"
+        ].to_numpy()[1:]
         hits += sum(np.abs(borders - at).min() <= 30 for at, _ in dike.steps)
         found, true = found + len(borders), true + len(dike.steps)
     return 2 * hits / (found + true)
@@ -53,6 +55,10 @@ def border_score(folder, seeds):
 
 def test_true_borders_are_found(tmp_path):
     assert border_score(tmp_path, range(8)) >= 0.95
+
+
+def test_cells_as_wide_as_the_crest_miss_only_some_changes_of_slope(tmp_path):
+    assert border_score(tmp_path, range(8), cell=5) >= 0.9
 
 
 @pytest.mark.parametrize("seed", range(4))

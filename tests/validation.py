@@ -41,7 +41,9 @@ def length_effect():
 
 def surveys(folder, data):
     print("Median distance to the labels (m):", label_distances(folder, data).round(2).to_dict())
-    print("F1 of the borders on 40 generated dikes:", round(border_score(folder, range(100, 140)), 3))
+    for cell in (1, 5):
+        score = border_score(folder, range(100, 140), cell)
+        print(f"F1 of the borders on 40 generated dikes, {cell} m cells: {score:.3f}")
     for length in (50, 100, 500):
         results = georel.run(schouwen(folder, data, f"[sections]\nmin_length = {length}"), write=False)
         system, borders = results.summary["system"], results.sections["from_m"].round().tolist()

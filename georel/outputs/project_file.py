@@ -54,7 +54,7 @@ def write_first_project(path: Path, line: LineSettings, survey: SurveySettings |
         )
         facts.append(
             f"Survey: {len(project.surveys[0].files)} file(s), {kind}; it shows the crest on "
-            f"{covered / sum(each.length for each in project.lines):.0%} of the line."
+            f"{covered / sum(each.length for each in project.lines):.1%} of the line."
         )
         facts += stations.warnings
         evidence = water_side_evidence(stations)

@@ -22,13 +22,14 @@ class Scale:
 
 SIGNALS = {
     "crest_level": Scale("crest_level"),
-    "crest_width": Scale("crest_width", 1.0, 5),
-    "outer_slope": Scale("slope", 0.15, 8),
-    "inner_slope": Scale("slope", 0.2, 8),
-    "outer_berm_width": Scale("berm_width", 2.0, 1.5),
-    "inner_berm_width": Scale("berm_width", 2.0, 1.5),
+    "crest_width": Scale("crest_width", 0.7, 5),
+    "outer_slope": Scale("slope", 0.12, 8),
+    "inner_slope": Scale("slope", 0.12, 8),
+    "outer_berm_width": Scale("berm_width", 1.5, 1.5),
+    "inner_berm_width": Scale("berm_width", 1.5, 1.5),
     "orientation": Scale("orientation"),
 }
+RATIO_PER_CELL = 0.048  # the least ratio told apart for each metre of cell size; coarse cells blur berms into slopes
 DUNE_TOLERANCE = 16  # times that of a dike's crest level
 COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
@@ -74,7 +75,7 @@ def scale(figures: Array, tolerances: Tolerances, cell_size: float) -> Array:
     columns = []
     for each, values in zip(SIGNALS.values(), figures.T, strict=True):
         values = values / max(getattr(tolerances, each.tolerance), each.per_cell * cell_size)
-        if knee := each.proportional_above:
+        if knee := min(each.proportional_above, 1 / (RATIO_PER_CELL * cell_size)):
             values = np.minimum(values, knee) + knee * np.log(np.maximum(values / knee, 1))
         columns.append(values)
     return np.column_stack(columns)
