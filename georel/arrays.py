@@ -26,6 +26,11 @@ def ranges(starts: Array, counts: Array) -> Array:
     return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
+def nearest(position: Array, known: Array) -> Array:
+    """For each position, the index of the nearest of the rising `known` ones."""
+    return np.rint(np.interp(position, known, np.arange(len(known)))).astype(int)
+
+
 def robust_sd(values: Array) -> float:
     """Standard deviation from the median absolute deviation, which a few spoiled values do not move."""
     return float(1.4826 * np.median(np.abs(values - np.median(values))))

@@ -50,13 +50,11 @@ def fragility_table(study: Study, reliability: Reliability | None, progress: Pro
 
 
 def _reaches_for(name: str, reaches: list[Reach], load: str) -> list[Reach]:
-    if name != WHOLE_TREE and not any(
-        name in each.tree.mechanisms and load in each.margins[name].variables for each in reaches
-    ):
-        return []
-    return (
-        reaches if name == WHOLE_TREE else [reach.alone((name,)) for reach in reaches if name in reach.tree.mechanisms]
-    )
+    """None for a mechanism that the load does not enter."""
+    if name == WHOLE_TREE:
+        return reaches
+    users = [reach.alone((name,)) for reach in reaches if name in reach.tree.mechanisms]
+    return users if any(load in reach.margins[name].variables for reach in users) else []
 
 
 def _points(curve: Fragility, reaches: list[Reach], load: str) -> list[tuple[float, float]]:

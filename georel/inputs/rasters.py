@@ -101,6 +101,11 @@ def _open_tile(
     return Tile(path, own, from_tile.bounds(bounds), cell_size, to_tile, to_metres)
 
 
+def is_level(raw: Array, levels: Array) -> Array:
+    """False for nodata that the file does not declare. `raw` is as stored, `levels` the same in metres."""
+    return (levels > PLAUSIBLE_LEVELS[0]) & (levels < PLAUSIBLE_LEVELS[1]) & ~np.isin(raw, UNDECLARED_NODATA)
+
+
 def _apply(transform: rasterio.Affine, x: Array, y: Array) -> tuple[Array, Array]:
     return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
 
@@ -124,7 +129,7 @@ def _interpolate(raster: rasterio.DatasetReader, tile: Tile, x: Array, y: Array)
     first = (top - window.row_off) * window.width + left - window.col_off
     raw = cells.take(first + np.array([0, 1, window.width, window.width + 1])[:, None])
     levels = (raw * raster.scales[0] + raster.offsets[0]) * tile.to_metres
-    valid = (levels > PLAUSIBLE_LEVELS[0]) & (levels < PLAUSIBLE_LEVELS[1]) & ~np.isin(raw, UNDECLARED_NODATA)
+    valid = is_level(raw, levels)
     right, down = column - left, row - top
     shares = np.array([(1 - right) * (1 - down), right * (1 - down), (1 - right) * down, right * down]) * valid
     total[inside], weight[inside] = (shares * np.where(valid, levels, 0)).sum(axis=0), shares.sum(axis=0)

@@ -9,7 +9,7 @@ from pyproj import CRS
 from georel.arrays import Array, true_runs
 from georel.errors import GeorelError
 from georel.inputs.crs import HEIGHT_UNITS, Reprojection, settle_crs
-from georel.inputs.rasters import PLAUSIBLE_LEVELS, UNDECLARED_NODATA
+from georel.inputs.rasters import is_level
 from georel.inputs.schema import SurveySettings
 from georel.inputs.tables import Rows, is_comment, read_rows, read_table
 from georel.inputs.text import parse_number, plain_name
@@ -82,9 +82,7 @@ def _point_a_row(path: Path) -> list[tuple[str, Array]]:
 
 def _with_gaps(raw: Array, to_metres: float) -> Array:
     levels = raw * to_metres
-    levels[np.isin(raw, UNDECLARED_NODATA) | ~((levels > PLAUSIBLE_LEVELS[0]) & (levels < PLAUSIBLE_LEVELS[1]))] = (
-        np.nan
-    )
+    levels[~is_level(raw, levels)] = np.nan
     for start, stop in true_runs(levels == 0):
         beside = levels[[max(start - 1, 0), min(stop, len(levels) - 1)]]
         if stop - start >= 3 and (np.abs(beside) > ZERO_STEP).any():

@@ -1,5 +1,6 @@
 """What the map and the report show of each section and line, as plain data."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,24 @@ from georel.assessment.classes import class_limits, in_words
 from georel.assessment.reaches import Prepared
 from georel.assessment.results import Results
 from georel.mechanisms.definitions import DIKE, DUNE, SketchedMargin
+from georel.outputs.hillshade import Tile, hillshade
 from georel.outputs.spreadsheets import without_geometry
 from georel.probability.model import Reach
 from georel.profiles.outline import characteristic_points, outline
 
 MOST_STRIP_POINTS = 4000
 MARGIN = 25.0  # m of ground shown beyond the outermost point
+
+
+@dataclass(frozen=True)
+class Details:
+    sections: list[dict[str, Any]]
+    crests: dict[str, list[list[float | None]]]
+    relief: list[Tile]
+
+    @classmethod
+    def of(cls, results: Results) -> "Details":
+        return cls(_section_details(results), _crest_lines(results), hillshade(results._study.project))
 
 
 def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
@@ -53,7 +66,7 @@ def whereabouts(row: dict[str, Any], several_lines: bool) -> str:
     )
 
 
-def section_details(results: Results) -> list[dict[str, Any]]:
+def _section_details(results: Results) -> list[dict[str, Any]]:
     study, rows = results._study, records(elements(results))
     several_lines = len(study.project.lines) > 1
     influences = dict(iter(results.influences.groupby("section_id")))
@@ -146,7 +159,7 @@ def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
     }
 
 
-def crest_lines(results: Results) -> dict[str, list[list[float | None]]]:
+def _crest_lines(results: Results) -> dict[str, list[list[float | None]]]:
     """Chainage and level along each line, with None in a gap. Thinned by keeping the lowest, so no dip is lost."""
     lines: dict[str, list[list[float | None]]] = {}
     if results._study.stations is None:

@@ -12,8 +12,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from georel.assessment.results import Results
 from georel.errors import GeorelError
 from georel.inputs.history import HISTORY_FOLDER, RECORD_FILE, Record, read_record, run_folders
+from georel.outputs.details import Details
 from georel.outputs.geopackage import write_geopackage
-from georel.outputs.hillshade import hillshade
 from georel.outputs.spreadsheets import write_csv
 
 # The GeoPackage comes first: it is the one that another program is likely to hold open, and then nothing is replaced.
@@ -108,10 +108,10 @@ def _write(results: Results, folder: Path, advance: Callable[[float], None]) -> 
     )
     (folder / RECORD_FILE).write_text(results._record.to_json(), encoding="utf-8")
     advance(0.2)
-    relief = hillshade(results._study.project)
-    write_map(results, relief, folder / "map.html")
+    details = Details.of(results)
+    write_map(results, details, folder / "map.html")
     advance(0.4)
-    write_report(results, relief, folder / "report.html")
+    write_report(results, details, folder / "report.html")
     advance(0.4)
 
 

@@ -7,8 +7,7 @@ import pandas as pd
 
 from georel.assessment.results import Results
 from georel.outputs import figures
-from georel.outputs.details import crest_lines, elements, records, section_details, sufficient
-from georel.outputs.hillshade import Tile
+from georel.outputs.details import Details, elements, records, sufficient
 from georel.outputs.palette import swatches
 from georel.outputs.templating import render
 from georel.outputs.verdict import verdict
@@ -25,8 +24,8 @@ def _by_type(results: Results) -> dict[str, tuple[list[str], list[dict[str, Any]
     }
 
 
-def write_report(results: Results, relief: list[Tile], path: Path) -> None:
-    study, sections, crests = results._study, section_details(results), crest_lines(results)
+def write_report(results: Results, details: Details, path: Path) -> None:
+    study, sections, crests = results._study, details.sections, details.crests
     settings = study.project.settings
     classes = swatches(results.summary)
     colours = {each.name: each.colour for each in classes}
@@ -38,7 +37,7 @@ def write_report(results: Results, relief: list[Tile], path: Path) -> None:
         verdict=verdict(results),
         classes=classes,
         colours=colours,
-        map_figure=figures.map_figure(results, relief, colours),
+        map_figure=figures.map_figure(results, details.relief, colours),
         several_lines=len(lines) > 1,
         long_profiles={
             line: figures.long_profile(

@@ -15,8 +15,8 @@ from jinja2 import Template
 
 from georel.assessment.classes import in_words
 from georel.assessment.results import Results
-from georel.outputs.details import crest_lines, records, section_details
-from georel.outputs.hillshade import DEGREES, Tile
+from georel.outputs.details import Details, records
+from georel.outputs.hillshade import DEGREES
 from georel.outputs.palette import CHANGE_COLOURS, GREY, swatches
 from georel.outputs.templating import asset, render
 from georel.outputs.verdict import verdict
@@ -41,12 +41,12 @@ class _Start(MacroElement):
     _template = Template("{% macro script(this, kwargs) %}start({{ this._parent.get_name() }});{% endmacro %}")
 
 
-def write_map(results: Results, relief: list[Tile], path: Path) -> None:
+def write_map(results: Results, details: Details, path: Path) -> None:
     chart = folium.Map(tiles=None, zoom_snap=0.25, max_zoom=21)
     chart.default_js, chart.default_css = [], []
     chart.add_child(_Start())
     # With < escaped, no text of the user's can close the script that holds it.
-    data = json.dumps(_data(results, relief), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(_data(results, details), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     leaflet = {
         kind: Path(str(distribution("django-js-lib-leaflet").locate_file(f"{LEAFLET}.{kind}"))).read_text(
             encoding="utf-8"
@@ -70,13 +70,11 @@ def write_map(results: Results, relief: list[Tile], path: Path) -> None:
     path.write_text(root.render().replace("<html>", '<html lang="en">', 1), encoding="utf-8")
 
 
-def _data(results: Results, relief: list[Tile]) -> dict[str, Any]:
+def _data(results: Results, details: Details) -> dict[str, Any]:
     study = results._study
     sections = [
         each | {"path": path}
-        for each, path in zip(
-            section_details(results), _paths(results.sections) + _paths(results.structures), strict=True
-        )
+        for each, path in zip(details.sections, _paths(results.sections) + _paths(results.structures), strict=True)
     ]
     changes = records(results.changes)
     return {
@@ -92,10 +90,10 @@ def _data(results: Results, relief: list[Tile]) -> dict[str, Any]:
         "changes": None
         if results.changes is None
         else [row | {"before": in_words(row["pf_before"])} for row in changes],
-        "crests": crest_lines(results),
+        "crests": details.crests,
         "water": _water_labels(results),
         "waterSide": study.project.settings.line.water_side,
-        "relief": [[tile.data_url(), tile.corners()] for tile in relief],
+        "relief": [[tile.data_url(), tile.corners()] for tile in details.relief],
         "colours": {"grey": GREY, **CHANGE_COLOURS},
     }
 

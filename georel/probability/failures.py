@@ -27,6 +27,10 @@ class Outcome:
     undefined: Array  # (samples,)
     example: Undefined | None = None
 
+    def failed_sections(self) -> Array:
+        """By any cut set."""
+        return np.asarray(np.any(list(self.failed.values()), axis=0))
+
 
 class Failures:
     """Evaluates the true margins on a grid."""

@@ -5,7 +5,7 @@ weighted distribution of that critical load, so it includes the length effect an
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp, ndtr
@@ -22,7 +22,7 @@ SAMPLES = 1024
 PLAIN_SHARE = 0.3  # these draw the curve's upper part; the anchors draw its tail
 MILDEST_SCORE = -3.0
 BEYOND_DESIGN_POINT = 4.0  # the strongest load tried, in standard deviations
-BISECTIONS = 7  # after which the critical score is known to about 0.04
+BISECTIONS = 8  # after which the critical score is known to about 0.04
 FEWEST_FAILURES = 3  # the curve is not drawn where fewer samples carry it
 
 
@@ -45,9 +45,8 @@ def fragilities(model: Model, load: str, seed: int, advance: Callable[[float], N
 
 def _curve(fields: Fields, anchors: list[Anchors], load: str, seed: int) -> Fragility:
     failures = Failures(fields, np.zeros(len(fields.grid.reaches), dtype=int))
-    axis = failures.matrix[failures.rows(load, np.zeros(1, dtype=int))].toarray()[
-        0
-    ]  # the load's direction in the noise
+    # The load's direction in the noise.
+    axis = failures.matrix[failures.rows(load, np.zeros(1, dtype=int))].toarray()[0]
     response = failures.matrix @ axis
     shift, share, strongest = _shifts(failures, anchors, axis)
     streams, batch = fields.streams(seed), min(batch_size(fields), SAMPLES)
@@ -62,17 +61,17 @@ def _curve(fields: Fields, anchors: list[Anchors], load: str, seed: int) -> Frag
         )
         scores = failures.matrix @ noise
         safe, failing = np.full(batch, MILDEST_SCORE), np.full(batch, strongest)
-        for _ in range(BISECTIONS + 1):
+        for _ in range(BISECTIONS):
             middle = (safe + failing) / 2
             outcome = failures(noise + np.outer(axis, middle), scores + np.outer(response, middle))
-            fails = np.any(list(outcome.failed.values()), axis=0)[0]
+            fails = outcome.failed_sections()[0]
             safe, failing = np.where(fails, safe, middle), np.where(fails, middle, failing)
         critical[part] = np.where(
             failing == strongest, np.inf, np.where(safe == MILDEST_SCORE, safe, (safe + failing) / 2)
         )
     weights /= weights.sum()
     integral = float((weights * np.where(critical == MILDEST_SCORE, 1, ndtr(-critical))).sum())
-    return replace(_cumulative(critical, weights, strongest), integral=integral)
+    return Fragility(*_cumulative(critical, weights, strongest), integral)
 
 
 def _shifts(failures: Failures, anchors: list[Anchors], axis: Array) -> tuple[Array, Array, float]:
@@ -87,17 +86,16 @@ def _shifts(failures: Failures, anchors: list[Anchors], axis: Array) -> tuple[Ar
     return np.vstack([np.zeros_like(axis), shift - np.outer(along, axis)]), share, strongest
 
 
-def _cumulative(critical: Array, weights: Array, strongest: float) -> Fragility:
+def _cumulative(critical: Array, weights: Array, strongest: float) -> tuple[Array, Array]:
     scores, which = np.unique(critical, return_inverse=True)
     total, count = np.cumsum(np.bincount(which, weights)), np.cumsum(np.bincount(which))
     # A sample stands for the whole interval that the bisection left, so its weight is all in at that interval's end.
-    half = (strongest - MILDEST_SCORE) / 2 ** (BISECTIONS + 2)
+    half = (strongest - MILDEST_SCORE) / 2 ** (BISECTIONS + 1)
     shown = np.isfinite(scores) & (count >= FEWEST_FAILURES)
     score, probability = scores[shown] + half, np.minimum(total[shown], 1)
-    if (
-        len(score) and count[shown][0] > SAMPLES / 20 and scores[shown][0] > MILDEST_SCORE
-    ):  # a step, as with a sure strength
+    # A step, as a sure strength gives, needs its foot drawn too.
+    if len(score) and count[shown][0] > SAMPLES / 20 and scores[shown][0] > MILDEST_SCORE:
         score, probability = np.append(score[0] - 2 * half, score), np.append(0, probability)
     if len(score):
         score, probability = np.append(score, strongest), np.append(probability, probability[-1])
-    return Fragility(score, probability, 0.0)
+    return score, probability

@@ -173,7 +173,7 @@ class _Sampler:
             factor = self.mixture.move(noise, self.choices.random((self.batch, 2)))
             scores = self.failures.matrix @ noise
             outcome = self.failures(noise, scores)
-            failed = np.any(list(outcome.failed.values()), axis=0)
+            failed = outcome.failed_sections()
             weights, counted = np.zeros(self.batch), failed.any(axis=0)
             weights[counted] = self.mixture.weights(np.compress(counted, scores, axis=1))
             self.result.add(outcome, failed, weights * factor)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from georel.arrays import Array, running_median, true_runs
+from georel.arrays import Array, nearest, running_median, true_runs
 from georel.mechanisms.definitions import DUNE
 from georel.profiles.reading import FIGURES, POINTS, SIDE_FIGURES, crest_level
 
@@ -122,9 +122,8 @@ def _read_between(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
 
 def _fill_from_neighbours(table: pd.DataFrame, rows: Array, sources: Array) -> None:
     chainage = table["chainage_m"].to_numpy()
-    nearest = np.rint(np.interp(chainage[rows], chainage[sources], np.arange(sources.sum()))).astype(int)
     shape = FIGURES[1:]
-    table.loc[rows, shape] = table.loc[sources, shape].to_numpy()[nearest]
+    table.loc[rows, shape] = table.loc[sources, shape].to_numpy()[nearest(chainage[rows], chainage[sources])]
 
 
 def _allow_for_cell_size(table: pd.DataFrame) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from georel.arrays import Array, running_median, true_runs
+from georel.arrays import Array, nearest, running_median, true_runs
 from georel.inputs.crs import Reprojection
 from georel.inputs.history import Record, SectionRecord
 from georel.inputs.lines import Line, locate
@@ -101,9 +101,9 @@ class Past:
         if np.mean(np.abs(difference[:, 0] - offset) < 0.5) > 0.9:  # a shift of the whole crest moves no border
             difference[:, 0] -= offset
         lasting = np.column_stack([running_median(signals.chainage, each, SHORTEST_CHANGE) for each in difference.T])
-        nearest = chainage[np.rint(np.interp(signals.chainage, chainage, np.arange(len(chainage)))).astype(int)]
+        closest = chainage[nearest(signals.chainage, chainage)]
         spacing = np.median(np.diff(chainage)) if len(chainage) > 1 else 0
-        is_new = np.abs(nearest - signals.chainage) > max(kinds.LONGEST_HOLE / 2 + 10, spacing)
+        is_new = np.abs(closest - signals.chainage) > max(kinds.LONGEST_HOLE / 2 + 10, spacing)
         changed = is_new | (np.abs(lasting) >= LEAST_CHANGE).any(axis=1)
         stretches = np.array([signals.chainage[[start, stop - 1]] for start, stop in true_runs(changed)]).reshape(-1, 2)
         borders = [
