@@ -46,7 +46,7 @@ def verdict(results: Results) -> Verdict:
         failing = "does not meet its" if judged.count(FAILS) == 1 else "do not meet their"
         headline = f"{judged.count(FAILS)} of {len(judged)} systems {failing} standard"
         tone = "fails" if FAILS in judged else "meets" if set(judged) == {MEETS} else "open"
-        others = "; ".join(f"{count}: {kind}" for kind, count in Counter(judged).most_common())
+        others = "; ".join(f"{kind} ({count})" for kind, count in Counter(judged).most_common())
         if not any(each["limit"] for each in results.summary["systems"]):
             headline = f"{len(judged)} systems, with no standard"
         return Verdict(
