@@ -6,19 +6,27 @@ from pathlib import Path
 
 import geopandas as gpd
 
+from georel import memo, tasks
 from georel.assessment import layers
 from georel.assessment.results import Results, assess
 from georel.assessment.study import Progress, prepare, silent
 from georel.inputs.project import open_project, read_settings
 from georel.inputs.project_file import find_project_file
-from georel.outputs.folder import check_folder, last_records, publish
+from georel.outputs.folder import MEMO_FILE, check_folder, last_records, publish
 from georel.profiles.cross_sections import offset_grid
 from georel.profiles.stations import read_stations
 
 AnyPath = str | os.PathLike[str]
 
 
-def run(path: AnyPath, out: AnyPath | None = None, *, write: bool = True) -> Results:
+def run(
+    path: AnyPath,
+    out: AnyPath | None = None,
+    *,
+    write: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
     """Assess a project, as `georel run` does.
 
     Parameters
@@ -30,12 +38,16 @@ def run(path: AnyPath, out: AnyPath | None = None, *, write: bool = True) -> Res
         the last run in it.
     write
         If false, nothing is written.
+    workers
+        How many cores to use; by default all.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the computing.
     """
     folder = results_folder(path, out)
     if write and out is None and not os.access(folder if folder.exists() else folder.parent, os.W_OK):
         warnings.warn(f"{folder} cannot be written, so the results are only returned.", stacklevel=2)
         write = False
-    return run_with_progress(Path(path), folder, write, silent)
+    return run_with_progress(Path(path), folder, write, silent, workers, scheduler)
 
 
 def check(path: AnyPath) -> list[str]:
@@ -61,11 +73,15 @@ def results_folder(path: AnyPath, out: AnyPath | None) -> Path:
     return find_project_file(Path(path)).parent / "results" if out is None else Path(out)
 
 
-def run_with_progress(path: Path, folder: Path, write: bool, progress: Progress) -> Results:
+def run_with_progress(
+    path: Path, folder: Path, write: bool, progress: Progress, workers: int | None = None, scheduler: str | None = None
+) -> Results:
     if write:
         check_folder(folder)
     earlier = last_records(folder)
-    results = assess(path, earlier, progress)
-    if write:
-        publish(results, folder, earlier, progress("Writing the results"))
+    with tasks.spread(workers, scheduler), memo.remembering(folder / MEMO_FILE) as remembered:
+        results = assess(path, earlier, progress)
+        if write:
+            publish(results, folder, earlier, progress("Writing the results"))
+            remembered.save(folder / MEMO_FILE)
     return results

@@ -31,6 +31,13 @@ def nearest(position: Array, known: Array) -> Array:
     return np.rint(np.interp(position, known, np.arange(len(known)))).astype(int)
 
 
+def extended(x: Array | float, known_x: Array, known_y: Array) -> Array:
+    """As `np.interp`, but running straight on beyond both ends."""
+    first, last = ((known_y[n + 1] - known_y[n]) / (known_x[n + 1] - known_x[n]) for n in (0, -2))
+    beyond = first * np.minimum(x - known_x[0], 0) + last * np.maximum(x - known_x[-1], 0)
+    return np.interp(x, known_x, known_y) + beyond
+
+
 def robust_sd(values: Array) -> float:
     """Standard deviation from the median absolute deviation, which a few spoiled values do not move."""
     return float(1.4826 * np.median(np.abs(values - np.median(values))))

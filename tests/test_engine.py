@@ -8,7 +8,8 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 from georel.errors import GeorelError
-from georel.probability.system import NO_CONVERGENCE, NO_FAILURE
+from georel.memo import digest
+from georel.probability.section import NO_CONVERGENCE, NO_FAILURE
 from tests.engine import agrees, solve, variable
 
 X = {"x": variable(), "y": variable()}
@@ -106,7 +107,7 @@ def test_results_repeat_exactly_for_a_seed():
     def run(seed):
         return solve("R - h", {"R": variable(mean=6, sd=0.5, d=100), "h": STORM}, (0, 200, 500), seed=seed)
 
-    assert run(1) == run(1)
+    assert digest(run(1)) == digest(run(1))
     assert run(1).system != run(2).system
 
 
@@ -193,3 +194,8 @@ def test_the_line_lies_between_its_largest_section_and_their_sum(case):
     result = line(**case)
     each = [section.probability.pf for section in result.sections]
     assert max(each) <= result.system.pf <= sum(each)
+
+
+def test_a_margin_that_cancels_out_in_single_precision_is_still_right():
+    found = solve("(R + 1e7) - 1e7 + 3", {"R": variable()}).system
+    assert agrees(found, 1.349898e-3)

@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 from georel.errors import GeorelError
-from georel.probability.fields import stream, white_noise
+from georel.probability.fields import fields_of, stream, white_noise
 from georel.probability.model import Measurements
-from georel.probability.system import fields_of
 from tests.engine import model, variable
 
 

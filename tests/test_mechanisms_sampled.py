@@ -119,13 +119,8 @@ def test_the_tabulated_circles_agree_with_a_search_for_every_sample(tmp_path, si
     problem = SlopeProblem(Stretch(study.plan, study.project.lines[0], reach.chainage), side, core)
     order, failing = np.argsort(cheap), int((cheap < 0).sum())
     tried = order[np.linspace(0.5 * failing, 2.5 * failing, 40).astype(int)]
-    true = [
-        problem.worst_circle(
-            values["water_level"][n], problem.strengths({key: each[n] for key, each in values.items()})
-        )[1]
-        for n in tried
-    ]
-    assert 0.5 + 2 * np.mean(true < values["m_stability"][tried]) == pytest.approx(1, rel=0.2)
+    true = np.array([problem.in_full({key: each[n] for key, each in values.items()}) for n in tried])
+    assert 0.5 + 2 * np.mean(true < 0) == pytest.approx(1, rel=0.2)
 
 
 def dune_project(folder, seaward=-400):

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from georel.assessment.reaches import Prepared
-from georel.probability.system import Reliability, SectionReliability
+from georel.probability.section import SectionReliability
+from georel.probability.system import Reliability
 from georel.probability.trees import CutSet
 
 USUAL_RULE = (1.0, 300.0)  # a and b, for a mechanism with none of its own

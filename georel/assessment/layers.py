@@ -14,7 +14,7 @@ from georel.assessment.classes import NOT_ASSESSED, class_limits, class_of
 from georel.assessment.reaches import Prepared
 from georel.assessment.study import Study
 from georel.inputs.project import Project
-from georel.probability.system import SectionReliability
+from georel.probability.section import SectionReliability
 from georel.profiles.outline import characteristic_points, outline
 from georel.profiles.reading import FIGURES
 from georel.profiles.stations import Stations

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from itertools import pairwise
+from operator import call
 
 import numpy as np
 import pandas as pd
 
+from georel import memo
 from georel.arrays import Array
 from georel.assessment.plan import Plan, structure_types
 from georel.assessment.trees import Composed, compose
 from georel.assessment.variables import Stretch
-from georel.mechanisms.definitions import SCANNED_GROUND, SHEET_PILE, WALL, Keys, MechanismDefinition
+from georel.mechanisms.definitions import SCANNED_GROUND, SHEET_PILE, WALL, Keys, MechanismDefinition, Pending
 from georel.probability.model import Reach
 from georel.profiles.stations import Stations, coverage
 from georel.sections.borders import GAP, gap_reason
@@ -64,12 +66,25 @@ def prepare_sections(sections: list[Section], stations: Stations | None, plan: P
     lines = {section.line.id: section.line for section in sections}
     covered = {name: coverage(table, lines[name].length).ravel() for name, table in tables.items()}
     offsets = stations.offsets if stations else np.zeros(0)
-    return [
+    prepared = [
         _prepare_structure(each, plan)
         if each.structure
         else _prepare(each, tables.get(each.line.id), offsets, covered.get(each.line.id, np.zeros(0)), plan)
         for each in sections
     ]
+    _make_margins([reach for each in prepared for reach in each.reaches])
+    return prepared
+
+
+def _make_margins(reaches: list[Reach]) -> None:
+    pending = [
+        (reach.margins, name, margin.function.make)
+        for reach in reaches
+        for name, margin in reach.margins.items()
+        if isinstance(margin.function, Pending)
+    ]
+    for (margins, name, _), made in zip(pending, memo.run(call, [each[2] for each in pending]), strict=True):
+        margins[name] = made
 
 
 def _prepare_structure(section: Section, plan: Plan) -> Prepared:

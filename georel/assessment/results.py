@@ -25,8 +25,9 @@ from georel.inputs.history import Record, SectionRecord
 from georel.inputs.lines import Line
 from georel.inputs.schema import FORMAT
 from georel.mechanisms.catalogue import definition_of
-from georel.probability.series import Probability
-from georel.probability.system import Reliability, SectionReliability
+from georel.probability.model import Probability
+from georel.probability.section import SectionReliability
+from georel.probability.system import Reliability
 from georel.sections.changes import compare
 from georel.sections.resectioning import sectioning_settings
 from georel.sections.signals import SIGNALS
@@ -65,7 +66,7 @@ def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Re
     """`earlier` holds the last two runs, the newest last."""
     study = prepare(path, earlier[-1] if earlier else None, progress)
     reliability = compute(study, progress)
-    fragility = fragility_table(study, reliability, progress)
+    fragility = fragility_table(study, reliability)
     assessed = iter(reliability.sections if reliability else ())
     figures = [next(assessed) if section.reaches else None for section in study.elements]
     summary = _summary(study, reliability, figures)

@@ -17,8 +17,9 @@ from georel.assessment.standards import Standard, read_standards
 from georel.errors import Problems, located
 from georel.inputs.history import Record
 from georel.inputs.project import Project, open_what_opens, read_settings
+from georel.probability.fields import check
 from georel.probability.model import Model
-from georel.probability.system import Reliability, fields_of, reliability
+from georel.probability.system import Reliability, reliability
 from georel.probability.trees import FaultTree
 from georel.profiles.stations import Stations, read_stations
 from georel.profiles.water_side import water_side_evidence
@@ -43,6 +44,11 @@ class Study:
     model: Model
     standards: dict[str | None, Standard | None]
     warnings: list[str]
+
+    @cached_property
+    def assessed(self) -> list[Prepared]:
+        """The elements that the model has, in its order."""
+        return [each for each in self.elements if each.reaches]
 
     @cached_property
     def mechanisms(self) -> list[str]:
@@ -130,7 +136,7 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
     )
     if model.sections:
         with located(path.name):
-            fields_of(model)
+            check(model)
     advance(1)
     return Study(project, plan, stations, division, sections, model, standards, warnings + doubts(sections))
 
@@ -139,6 +145,11 @@ def compute(study: Study, progress: Progress = silent) -> Reliability | None:
     """None if nothing can be assessed."""
     if not study.model.sections:
         return None
-    analysis = study.project.settings.analysis
+    analysis, advance = study.project.settings.analysis, progress("Computing the probabilities")
+    load = (
+        analysis.fragility_variable
+        if analysis.fragility and analysis.fragility_variable in study.plan.variables
+        else None
+    )
     with located(study.project.path.name):
-        return reliability(study.model, analysis.target_cov, analysis.seed, progress("Computing the probabilities"))
+        return reliability(study.model, analysis.target_cov, analysis.seed, advance, load=load)

@@ -17,6 +17,10 @@ Out = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="The results folder. [default: results, beside the project]")
 ]
 Crs = Annotated[str | None, typer.Option(help="The coordinate system, such as EPSG:28992, if the file has none.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. [default: all]")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster whose scheduler is there.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -76,11 +80,11 @@ def check(project: Project) -> None:
 
 
 @app.command()
-def run(project: Project, out: Out = None) -> None:
+def run(project: Project, out: Out = None, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Assess the project, and write its layers, map and report."""
     from georel.cli import commands
 
-    commands.run(project, out)
+    commands.run(project, out, workers, scheduler)
 
 
 @survey_app.command()

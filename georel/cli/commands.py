@@ -55,9 +55,9 @@ def check(path: Path) -> None:
     terminal.show_check(study)
 
 
-def run(path: Path, out: Path | None) -> None:
+def run(path: Path, out: Path | None, workers: int | None = None, scheduler: str | None = None) -> None:
     with terminal.progress() as progress:
-        results = run_with_progress(path, results_folder(path, out), True, progress)
+        results = run_with_progress(path, results_folder(path, out), True, progress, workers, scheduler)
     terminal.show_results(results)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from georel.arrays import Array
+from georel.memo import storable
 from georel.probability.model import Margin
 
 GRAVITY = 9.81
@@ -39,6 +40,17 @@ class SoilLayer:
     saturated_weight: float
 
 
+@dataclass(frozen=True)
+class Pending:
+    """Stands in for the function of a margin that is costly to set up, until a task has made the margin."""
+
+    make: Callable[[], Margin]  # holds plain data alone, and gives a margin that is storable
+
+    def __call__(self, values: Values) -> Array:
+        return self.make().function(values)
+
+
+@storable
 @dataclass(frozen=True)
 class SketchedMargin(Margin):
     """With a picture of how it fails: the ground, and a line in it, as offsets and levels (n, 2)."""

@@ -14,6 +14,7 @@ from georel.mechanisms.definitions import (
     MODEL,
     SCANNED_GROUND,
     Ground,
+    Pending,
     Range,
     Site,
     SketchedMargin,
@@ -24,6 +25,7 @@ from georel.mechanisms.definitions import (
 )
 from georel.mechanisms.definitions import MechanismDefinition as Mechanism
 from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.memo import storable
 from georel.probability.model import Margin
 
 STEP, LEVEL_STEP = 2.0, 0.25  # m
@@ -64,11 +66,15 @@ class ErosionProfile:
         return self.scale * (2 / 3 * (root**3 - 18**1.5) / self.k - np.sqrt(18) * s)
 
 
+@storable
+@dataclass(eq=False)
 class Dune:
-    def __init__(self, x: Array, z: Array) -> None:
-        """`x` is zero on the defence line."""
-        self.x = np.arange(x[0], x[-1], STEP)
-        self.z = np.interp(self.x, x, z)
+    given_x: Array  # zero on the defence line
+    given_z: Array
+
+    def __post_init__(self) -> None:
+        self.x = np.arange(self.given_x[0], self.given_x[-1], STEP)
+        self.z = np.interp(self.x, self.given_x, self.given_z)
         self._sand = np.append(0, np.cumsum((self.z[1:] + self.z[:-1]) * STEP / 2))
         # Rising tables, from which the place where a straight face meets the ground can be read.
         self._face = np.maximum.accumulate(self.z + self.x)
@@ -186,17 +192,29 @@ def design_storm(site: Site, probability: float) -> Values:
     return {name: np.array(value) for name, value in values.items()}
 
 
-def weakest_dunes(site: Site) -> list[Dune]:
+@storable
+@dataclass(frozen=True, eq=False)
+class _Erosion:
+    dunes: list[Dune]
+
+    def __call__(self, values: Values) -> Array:
+        return dune_margin(self.dunes, values)
+
+
+def weakest_dunes(dunes: list[Dune], storms: list[Values]) -> list[Dune]:
     """One storm meets the whole stretch, so only the profiles that are weakest in some storm can decide."""
-    dunes = [Dune.from_scan(ground, site.exceeded("bed_slope", 0.5)) for ground in site.scanned_ground()]
-    storms = [design_storm(site, probability) for probability in DESIGN_STORMS]
     values = {name: np.array([storm[name] for storm in storms]) for name in storms[0]}
     weakest = np.argmin([dune_margin([dune], values) for dune in dunes], axis=0)
     return [dunes[index] for index in dict.fromkeys(weakest[[1, 0, 2]].tolist())]
 
 
 def erosion_margin(site: Site) -> Margin:
-    dunes, storm = weakest_dunes(site), design_storm(site, DESIGN_STORMS[1])
+    storms = [design_storm(site, probability) for probability in DESIGN_STORMS]
+    return Margin(_STORM, Pending(partial(_of_weakest, site.scanned_ground(), site.exceeded("bed_slope", 0.5), storms)))
+
+
+def _of_weakest(grounds: list[Ground], bed_slope: float, storms: list[Values]) -> Margin:
+    dunes, storm = weakest_dunes([Dune.from_scan(ground, bed_slope) for ground in grounds], storms), storms[1]
     dune, level = dunes[0], float(storm["water_level"])
     foot = dune.foot(storm["water_level"], storm_of(storm))
     shown = (dune.x > foot - 150) & (dune.x < foot + 300)
@@ -204,7 +222,7 @@ def erosion_margin(site: Site) -> Margin:
         np.column_stack([-dune.x, z])[shown][::-1] for z in (dune.z, dune.after_storm(level, storm_of(storm)))
     )
     caption = f"weakest profile after a surge of {level:.1f} m"
-    return SketchedMargin(_STORM, partial(dune_margin, dunes), caption, ground, eroded)
+    return SketchedMargin(_STORM, _Erosion(dunes), caption, ground, eroded)
 
 
 _STORM = ("water_level", "offshore_wave_height", "peak_period", "d50", "m_dune")

@@ -23,12 +23,20 @@ FUNCTIONS: dict[str, Any] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if getattr(base, "dtype", None) == np.float32 and base.size > 1000 and 0 < base.min() <= base.max() < np.inf:
+        return np.exp(exponent * np.log(base))  # twice as fast
+    return np.power(base, exponent)
+
+
 OPERATORS: dict[type, Any] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
-    ast.Pow: np.power,
+    ast.Pow: _power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
@@ -52,18 +60,23 @@ def parse_margin(text: str) -> Margin:
     except (ValueError, RecursionError, MemoryError):
         raise GeorelError('cannot read the expression. Write it like "R - 2 * h", and keep it short.') from None
     program = _Program(text)
-    program.add(tree.body, depth=0)
-    return Margin(tuple(sorted(program.variables)), program.run)
+    program.result = program.add(tree.body, depth=0)
+    return Margin(tuple(sorted(program.variables)), program)
+
+
+def _parsed(text: str) -> Callable[[Mapping[str, Array]], Array]:
+    return parse_margin(text).function
 
 
 class _Program:
     """The expression as a list of array operations, in which a repeated part is computed once."""
 
     def __init__(self, text: str) -> None:
-        self.text = text
+        self.text, self.result = text, 0
         self.variables: set[str] = set()
         self.steps: list[Step] = []
         self.known: dict[object, int] = {}
+        self.numbers: dict[int, float] = {}
         self.last_use: dict[int, int] = {}
 
     @cached_property
@@ -73,13 +86,16 @@ class _Program:
             spent[step].append(result)
         return spent
 
-    def run(self, values: Mapping[str, Array]) -> Array:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _parsed, (self.text,)
+
+    def __call__(self, values: Mapping[str, Array]) -> Array:
         results: list[Any] = []
         for step, spent in zip(self.steps, self.spent, strict=True):
             results.append(step(results, values))
             for index in spent:  # freed at once, so that the next step reuses memory that is still in the cache
                 results[index] = None
-        return np.asarray(results[-1])
+        return np.asarray(results[self.result])
 
     def add(self, node: ast.expr, depth: int) -> int:
         if depth > DEEPEST_NESTING:
@@ -120,9 +136,13 @@ class _Program:
         raise GeorelError(f"{name}() takes {'two or more values' if function.nin == 2 else 'one value'}.")
 
     def _number(self, number: float) -> int:
-        return self._step(number, lambda results, values: number)
+        self.numbers[step := self._step(number, lambda results, values: number)] = number
+        return step
 
     def _apply(self, function: Any, *inputs: int) -> int:
+        if all(index in self.numbers for index in inputs):  # as a plain float, it leaves the arrays their precision
+            with np.errstate(all="ignore"):
+                return self._number(float(function(*(self.numbers[index] for index in inputs))))
         step = self._step((function, inputs), lambda results, values: function(*(results[i] for i in inputs)))
         self.last_use.update({index: max(step, self.last_use.get(index, 0)) for index in inputs})
         return step

@@ -5,6 +5,7 @@ Discharges span hundreds of decades, so they are kept as logarithms throughout.
 
 from collections.abc import Callable
 from functools import partial
+from math import log
 
 import numpy as np
 
@@ -57,11 +58,11 @@ def log_taw2002(freeboard: Array, attack: Attack, factors: Values) -> Array:
     breaking = np.log(0.067 / np.sqrt(attack.tan_slope) * attack.gamma_b * xi) - factors["f_b"] * reduced / (
         xi * attack.gamma_b
     )
-    surging = np.log(0.2) - factors["f_n"] * reduced
+    surging = log(0.2) - factors["f_n"] * reduced
     deep = np.minimum(breaking, surging)
     if not (xi > 5).any():
         return deep
-    shallow = -factors["f_s"] * np.log(10) - reduced / (0.33 + 0.022 * np.maximum(xi, 7))
+    shallow = -factors["f_s"] * log(10) - reduced / (0.33 + 0.022 * np.maximum(xi, 7))
     between = np.maximum(surging, surging + (shallow - surging) * (xi - 5) / 2)
     return np.where(xi <= 5, deep, np.where(xi < 7, between, shallow))
 
@@ -78,19 +79,19 @@ def log_vertical_wall(freeboard: Array, height: Array, period: Array, depth: Arr
     """As `log_taw2002`, by EurOtop 2018 for a plain vertical wall."""
     relative, length = freeboard / height, deep_water_length(period)
     impulsive = np.log(length / depth) / 2 + np.where(
-        relative < 1.35, np.log(0.011) - 2.2 * relative, np.log(0.0014) - 3 * np.log(np.maximum(relative, 1))
+        relative < 1.35, log(0.011) - 2.2 * relative, log(0.0014) - 3 * np.log(np.maximum(relative, 1))
     )
-    shallow = np.where(depth**2 / (height * length) >= 0.23, np.log(0.05) - 2.78 * relative, impulsive)
-    return np.where(depth > 4 * height, np.log(0.047) - (2.35 * relative) ** 1.3, shallow)
+    shallow = np.where(depth**2 / (height * length) >= 0.23, log(0.05) - 2.78 * relative, impulsive)
+    return np.where(depth > 4 * height, log(0.047) - (2.35 * relative) ** 1.3, shallow)
 
 
 def log_discharge(freeboard: Array, height: Array, relative: Array) -> Array:
     """ln q in m³/s per m: the waves' part, and the weir's where the water stands above the crest."""
-    waves = relative + np.log(GRAVITY) / 2 + 1.5 * np.log(height)
+    waves = relative + log(GRAVITY) / 2 + 1.5 * np.log(height)
     if not (freeboard < 0).any():
         return waves
-    weir = 0.54 * np.sqrt(GRAVITY) * np.abs(freeboard) ** 1.5
-    return np.where(freeboard < 0, np.log(np.exp(np.maximum(waves, -300)) + weir), waves)
+    weir = 0.54 * np.sqrt(GRAVITY * np.abs(freeboard)) * np.abs(freeboard)
+    return np.where(freeboard < 0, np.log(np.exp(waves) + weir + 1e-30), waves)
 
 
 def _waves_on_slope(values: Values) -> WavesOnSlope:

@@ -1,5 +1,7 @@
 """Uplift, heave and backward erosion under a dike, and piping under a wall or structure."""
 
+from math import radians, tan
+
 import numpy as np
 
 from georel.arrays import Array
@@ -49,11 +51,13 @@ def leakage_damping(
 
 
 def sellmeijer_head(length: Array, thickness: Array, d70: Array, conductivity: Array, grain_weight: Array) -> Array:
-    resistance = DRAG_FACTOR * grain_weight / WATER_WEIGHT * np.tan(np.radians(BEDDING_ANGLE))
-    scale = REFERENCE_D70 / np.cbrt(VISCOSITY * conductivity / GRAVITY * length) * (d70 / REFERENCE_D70) ** 0.4
+    resistance = DRAG_FACTOR * grain_weight / WATER_WEIGHT * tan(radians(BEDDING_ANGLE))
+    # The powers are summed as logarithms, which is several times as fast.
+    scale = 0.4 * np.log(d70 / REFERENCE_D70) - np.log(VISCOSITY / GRAVITY * conductivity * length) / 3
     ratio = np.log(thickness / length)
     ratio = np.where(ratio == 0, 1e-12, ratio)  # the exponent is singular at D = L, but has a limit
-    return length * resistance * scale * 0.91 * np.exp(ratio * (0.28 / np.expm1(2.8 * ratio) + 0.04))
+    geometry = ratio * (0.14 / np.tanh(1.4 * ratio) - 0.1)  # 0.28/((D/L)^2.8 − 1) + 0.04
+    return length * (0.91 * REFERENCE_D70 * resistance) * np.exp(scale + geometry)
 
 
 def _head(values: Values) -> Array:

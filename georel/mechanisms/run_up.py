@@ -1,6 +1,7 @@
 """Wave run-up on a composite slope, by TAW 2002 as the Dutch statutory kernel applies it."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Slope:
     surface: "Slope | None" = None  # the true surface, for its roughness, where the berm is not quite level
 
     def length(self, low: Array, high: Array) -> Array:
-        return np.asarray(sum(face.length(low, high) for face in self.faces))
+        return reduce(np.add, (face.length(low, high) for face in self.faces))
 
     def clipped(self, level: Array) -> Array:
         return np.minimum(np.maximum(level, self.faces[0].bottom), self.faces[-1].top)
@@ -88,6 +89,7 @@ class WavesOnSlope:
         surface = slope.surface or slope
         parts: list[Face | Berm] = [*surface.faces, *filter(None, [surface.berm])]
         self.is_even = all(np.array_equal(part.roughness, parts[0].roughness) for part in parts)
+        self.is_smooth = self.is_even and bool(np.all(parts[0].roughness == 1))
 
     def run_up(self, rounds: int) -> Array:
         """z2. The number of rounds is fixed, so that the result is a smooth function of its inputs."""
@@ -95,7 +97,8 @@ class WavesOnSlope:
         for _ in range(rounds):
             tan_slope, xi = self._equivalent_slope(z2)
             z2 = self._run_up(self._attack(tan_slope, xi, 1.0, 1.0, RUN_UP))
-            z2 = self._run_up(self._attack(tan_slope, xi, 1.0, self._roughness(z2), RUN_UP))
+            if not self.is_smooth:
+                z2 = self._run_up(self._attack(tan_slope, xi, 1.0, self._roughness(z2), RUN_UP))
             if self.slope.berm:
                 z2 = self._run_up(self._attack(tan_slope, xi, self._berm(z2), self._roughness(z2), RUN_UP))
         return z2

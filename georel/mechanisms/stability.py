@@ -6,7 +6,7 @@ and with each layer weak in turn, and sampling takes the worst of those from tab
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -20,6 +20,7 @@ from georel.mechanisms.definitions import (
     MODEL,
     SOIL_LAYERS,
     Ground,
+    Pending,
     Site,
     SketchedMargin,
     Values,
@@ -29,6 +30,7 @@ from georel.mechanisms.definitions import (
 )
 from georel.mechanisms.definitions import MechanismDefinition as Mechanism
 from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.memo import storable
 from georel.probability.model import Margin
 
 # After Calle: this share of a soil's variance changes over so short a height that it averages out along a slip surface.
@@ -59,6 +61,39 @@ def phreatic_line(ground: Ground, core: str, level: float, polder: float) -> Pol
     return np.column_stack([x, np.where(x <= meets, level, within)])
 
 
+@storable
+@dataclass(frozen=True, eq=False)
+class Strengths:
+    """The layers' cohesions, then the tangents of their friction angles."""
+
+    names: list[str]
+    median: Array
+    log_sd: Array
+
+    def log_ratios(self, values: Mapping[str, Array | float]) -> list[Array]:
+        """Of each to its median."""
+        own = _strengths(self.names, values)
+        return [
+            np.log(np.maximum(each, 1e-12) / median) for each, median in zip(own, self.median.tolist(), strict=True)
+        ]
+
+    def averaged(self, index: int, log_ratio: Array | float, kept: Array | float) -> Array:
+        """As a ratio to the median, with less scatter and the same mean; exactly so for a lognormal."""
+        return np.exp(kept * log_ratio + (1 - kept**2) * float(self.log_sd[index]) ** 2 / 2)
+
+
+def _strengths(names: list[str], values: Mapping[str, Array | float]) -> list[Array]:
+    return [
+        np.maximum(values[name], 0) if name.endswith("cohesion") else _tan(np.clip(values[name], 0, 60))
+        for name in names
+    ]
+
+
+def _tan(degrees: Array) -> Array:
+    angle = degrees * (np.pi / 180)
+    return np.sin(angle) / np.cos(angle)  # NumPy's tangent is ten times as slow in single precision
+
+
 class SlopeProblem:
     """One side of a dike, turned so that it slides towards +x."""
 
@@ -66,7 +101,6 @@ class SlopeProblem:
         found, layers = site.steep_ground(side), site.soil()
         offset = np.concatenate([[found.offset[0] - BEYOND], found.offset, [found.offset[-1] + BEYOND]])
         self.ground, self.core = Ground(offset, np.pad(found.level, 1, "edge"), found.points), core
-        self.phreatic = cache(self._phreatic)
         self.sign = 1 if side == "inner" else -1
         self.top, self.toe = (self.sign * found.points[f"{side}_{point}"] for point in ("crest", "toe"))
         self.polder = site.exceeded("polder_level", 0.5)
@@ -75,26 +109,24 @@ class SlopeProblem:
         tops = [surface, *(np.column_stack([surface[[0, -1], 0], [layer.bottom] * 2]) for layer in layers[:-1])]
         weights = np.array([(layer.weight, layer.saturated_weight) for layer in layers]).T
         self.body = SoilBody(surface, tops, weights[0], weights[1], layers[-1].bottom)
-        self.names = [f"{layer.name}_{strength}" for strength in ("cohesion", "friction_angle") for layer in layers]
+        names = [f"{layer.name}_{strength}" for strength in ("cohesion", "friction_angle") for layer in layers]
         median, above = (
-            self.strengths({name: site.exceeded(name, p) for name in self.names}) for p in (0.5, float(ndtr(-1)))
+            np.maximum(_strengths(names, {name: site.exceeded(name, p) for name in names}), 1e-9)
+            for p in (0.5, float(ndtr(-1)))
         )
-        self.median = np.maximum(median, 1e-9)
-        self.log_sd = np.log(np.maximum(above, 1e-9) / self.median)
+        self.strengths = Strengths(names, median, np.log(above / median))
+        crest = float(np.interp(self.sign * self.top, offset, self.ground.level))
+        self.storms = sorted({min(site.exceeded("water_level", p), crest) for p in (0.3, 1e-4)})
+        self.levels = np.linspace(min(site.exceeded("water_level", 0.999), crest - 1), crest, WATER_LEVELS)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return "water_level", "m_stability", *self.strengths.names
 
     def _turned(self, line: Polyline) -> Polyline:
         return line[:: self.sign] * [self.sign, 1]
 
-    def strengths(self, values: Mapping[str, Array | float]) -> list[Array]:
-        """The cohesions, then the tangents of the friction angles."""
-        return [
-            np.maximum(values[name], 0)
-            if name.endswith("cohesion")
-            else np.tan(np.radians(np.clip(values[name], 0, 60)))
-            for name in self.names
-        ]
-
-    def _phreatic(self, level: float) -> Polyline:
+    def phreatic(self, level: float) -> Polyline:
         line = phreatic_line(self.ground, self.core, level, self.polder)
         if self.low_water is not None:  # the water outside has fallen, and that in the dike has not
             surface = np.interp(line[:, 0], self.ground.offset, self.ground.level)
@@ -108,27 +140,28 @@ class SlopeProblem:
         local = np.minimum(np.sqrt(np.pi) * VERTICAL_LENGTH / np.maximum(height, 1e-9), 1)
         return np.tile(np.sqrt(1 - LOCAL_SHARE + LOCAL_SHARE * local), (2, 1))
 
-    def averaged(self, index: int, value: Array, kept: Array | float) -> Array:
-        """With less scatter and the same mean; exactly so for a lognormal."""
-        median = self.median[index]
-        return median * np.exp((1 - kept**2) * self.log_sd[index] ** 2 / 2) * (value / median) ** kept
-
-    def safety(self, slices: Slices, level: float, strengths: list[Array] | Array) -> Array:
+    def safety(self, slices: Slices, phreatic: Polyline, log_ratios: list[Array] | Array) -> Array:
         """F by Bishop's method in full."""
-        own = np.array([self.averaged(n, strengths[n], kept) for n, kept in enumerate(self.kept_share(slices))])
-        return slices.safety(slices.loads(self.phreatic(level)), own, rounds=4)
+        own = [self.strengths.averaged(n, log_ratios[n], kept) for n, kept in enumerate(self.kept_share(slices))]
+        return slices.safety(slices.loads(phreatic), self.strengths.median[:, None] * own, rounds=4)
 
     def worst_circle(
-        self, level: float, strengths: list[Array] | Array, starts: int = bishop.STARTS
+        self, phreatic: Polyline, log_ratios: list[Array] | Array, starts: int = bishop.STARTS
     ) -> tuple[Array, float]:
-        safety = partial(self.safety, level=level, strengths=strengths)
+        safety = partial(self.safety, phreatic=phreatic, log_ratios=log_ratios)
         return bishop.critical_circle(self.body, safety, self.top, self.toe, starts)
 
+    def in_full(self, values: Mapping[str, float]) -> float:
+        """F/q − 1 for one set of values, with a search of its own."""
+        factor = self.worst_circle(self.phreatic(values["water_level"]), self.strengths.log_ratios(values))[1]
+        return min(factor, 100) / values["m_stability"] - 1
 
-def _governing_circles(problem: SlopeProblem, levels: list[float]) -> Array:
-    layers = len(problem.names) // 2
+
+def _governing_circles(problem: SlopeProblem) -> Array:
+    log_sd = problem.strengths.log_sd
+    layers = len(log_sd) // 2
     weak = [np.full(layers, -1.5), *(-0.5 - 3 * np.eye(layers))] if layers > 1 else [np.full(1, -2.5)]
-    cases = [(level, problem.median * np.exp(np.tile(score, 2) * problem.log_sd)) for level in levels for score in weak]
+    cases = [(line, np.tile(score, 2) * log_sd) for line in map(problem.phreatic, problem.storms) for score in weak]
     circles = np.array([problem.worst_circle(*case, starts=2)[0] for case in cases])
     factor = np.array([problem.safety(Slices(problem.body, circles), *case) for case in cases])
     best, chosen = np.nan_to_num(factor.min(axis=1), posinf=99), [int(np.minimum(factor, 99).sum(axis=0).argmin())]
@@ -140,67 +173,78 @@ def _governing_circles(problem: SlopeProblem, levels: list[float]) -> Array:
     return circles[chosen]
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class _Tables:
-    """Resistance per unit of strength as a parabola in tan φ / q, over the driving moment, at each water level."""
+    """Resistance at the median strength as a parabola in tan φ / q, and the driving moment, at each water level."""
 
-    problem: SlopeProblem
+    strengths: Strengths
     levels: Array
     cohesive: Array  # (circles, layers, 3)
     frictional: Array  # (circles, layers, 3, levels)
     driving: Array  # (circles, levels)
     kept: Array
 
+    @cached_property
+    def crossed(self) -> list[list[int]]:
+        """The layers that each circle runs through."""
+        return [np.flatnonzero(each.any(axis=1)).tolist() for each in self.cohesive]
+
     def __call__(self, values: Values) -> Array:
         """M_R/(q·M_S) − 1, which has the sign of F − q and needs no iteration."""
-        problem, q, layers = self.problem, values["m_stability"], self.cohesive.shape[1]
-        strengths, level = problem.strengths(values), values["water_level"]
-        worst = np.zeros(())
-        for circle in range(len(self.driving)):
-            resisting = np.full((), 1e-9)
-            for layer in np.flatnonzero(self.cohesive[circle].any(axis=1)).tolist():
+        q, layers, log_ratios = values["m_stability"], self.cohesive.shape[1], self.strengths.log_ratios(values)
+        step = np.interp(values["water_level"], self.levels, np.arange(len(self.levels)))
+        below = np.minimum(np.nan_to_num(step).astype(int), len(self.levels) - 2)
+
+        def at_level(table: Array) -> Array:
+            return (table.take(below, axis=-1) + np.diff(table).take(below, axis=-1) * (step - below)).astype(kind)
+
+        kind = np.result_type(q, np.float32)
+        worst, over_q = np.zeros((), kind), 1 / q
+        for circle, crossed in enumerate(self.crossed):
+            resisting = np.full((), 1e-9, kind)
+            for layer in crossed:
                 cohesion, tan_phi = (
-                    problem.averaged(i, strengths[i], self.kept[i, circle]) for i in (layer, layers + layer)
+                    self.strengths.averaged(i, log_ratios[i], float(self.kept[i, circle]))
+                    for i in (layer, layers + layer)
                 )
-                t = np.clip(tan_phi / (q * problem.median[layers + layer]), 0.2, 1.8)
-                a, b = (
-                    self.cohesive[circle, layer],
-                    [np.interp(level, self.levels, each) for each in self.frictional[circle, layer]],
+                t = np.clip(tan_phi * over_q, 0.2, 1.8)
+                a, b = self.cohesive[circle, layer].tolist(), at_level(self.frictional[circle, layer])
+                resisting = resisting + (
+                    cohesion * (a[0] + t * (a[1] + t * a[2])) + tan_phi * (b[0] + t * (b[1] + t * b[2]))
                 )
-                resisting = (
-                    resisting + cohesion * (a[0] + t * (a[1] + t * a[2])) + tan_phi * (b[0] + t * (b[1] + t * b[2]))
-                )
-            worst = np.maximum(worst, np.interp(level, self.levels, self.driving[circle]) / resisting)
+            worst = np.maximum(worst, at_level(self.driving[circle]) / resisting)
         return 1 / np.maximum(q * worst, 0.01) - 1
 
 
 def stability_margin(side: str, core: str, site: Site) -> Margin:
     problem = SlopeProblem(site, side, core)
-    crest = float(np.interp(problem.sign * problem.top, problem.ground.offset, problem.ground.level))
-    storms = sorted({min(site.exceeded("water_level", p), crest) for p in (0.3, 1e-4)})
-    slices = Slices(problem.body, _governing_circles(problem, storms))
-    levels = np.linspace(min(site.exceeded("water_level", 0.999), crest - 1), crest, WATER_LEVELS)
+    return Margin(problem.variables, Pending(partial(_tabulated, problem)))
+
+
+def _tabulated(problem: SlopeProblem) -> Margin:
+    slices = Slices(problem.body, _governing_circles(problem))
     effective, driving = (
         np.stack(each, axis=-1)
-        for each in zip(*(slices.loads(problem.phreatic(level)) for level in levels), strict=True)
+        for each in zip(*(slices.loads(problem.phreatic(level)) for level in problem.levels), strict=True)
     )
-    tan_phi = np.split(problem.median, 2)[1]
+    cohesion, tan_phi = np.split(problem.strengths.median, 2)
     nodes = np.stack([slices.over_m_alpha(multiple * tan_phi[:, None]) for multiple in MOBILISED])
     parabola = np.einsum("pn,nlcs->clps", np.linalg.inv(np.vander(MOBILISED, increasing=True)), nodes)
     tables = _Tables(
-        problem,
-        levels,
-        np.einsum("clps,cs->clp", parabola, slices.width),
-        np.einsum("clps,csh->clph", parabola, effective),
+        problem.strengths,
+        problem.levels,
+        np.einsum("clps,cs,l->clp", parabola, slices.width, cohesion),
+        np.einsum("clps,csh,l->clph", parabola, effective, tan_phi),
         driving * slices.valid[:, None],
         problem.kept_share(slices),
     )
-    worst = problem.safety(slices, storms[-1], problem.median).argmin()
+    worst = problem.safety(slices, problem.phreatic(problem.storms[-1]), np.zeros(2 * len(cohesion))).argmin()
     arc = np.column_stack([problem.sign * slices.x[worst], slices.foot[worst]])[:: problem.sign]
     x = np.union1d(problem.ground.offset, arc[[0, -1], 0] + [-15, 15])
     x = x[(x >= arc[0, 0] - 15) & (x <= arc[-1, 0] + 15)]
     ground = np.column_stack([x, np.interp(x, problem.ground.offset, problem.ground.level)])
-    return SketchedMargin(("water_level", "m_stability", *problem.names), tables, "critical slip circle", ground, arc)
+    return SketchedMargin(problem.variables, tables, "critical slip circle", ground, arc)
 
 
 _CORES = ("clay", "sand_on_clay", "sand")

@@ -36,7 +36,7 @@ def wave_period(values: Values) -> Array:
 def wave_angle(values: Values) -> Array:
     """In degrees from the defence's normal, 0 to 180. Without a direction the waves come head on."""
     if "wave_direction" not in values:
-        return np.zeros(())
+        return np.zeros((), np.float32)  # so that it does not raise the precision of the rest
     return np.abs((values["wave_direction"] - values["orientation"] + 180) % 360 - 180)
 
 

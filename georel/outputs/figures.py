@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from georel.assessment.fragility import WHOLE_TREE
 from georel.assessment.results import Results
 from georel.inputs.crs import Reprojection
 from georel.outputs.hillshade import WEB_MERCATOR, Tile
 from georel.outputs.palette import GREY
+from georel.probability.section import WHOLE_TREE
 
 INK = "#1e2733"
 WIDTH = 7.2  # inches: A4 within its margins

@@ -18,6 +18,7 @@ from georel.outputs.spreadsheets import write_csv
 
 # The GeoPackage comes first: it is the one that another program is likely to hold open, and then nothing is replaced.
 FILES = ("results.gpkg", "sections.csv", "fragility.csv", "map.html", "report.html", "summary.json")
+MEMO_FILE = ".cache"  # spares a rerun the work that has not changed; it may be deleted
 UNFINISHED = ".unfinished-"
 PATIENCE = 120  # seconds to wait for another run to finish writing
 

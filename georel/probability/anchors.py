@@ -4,18 +4,18 @@ They decide only how fast the estimate converges, never what it converges to. Bu
 anchor is so seldom sampled that it goes unnoticed, hence the care taken here to find them all.
 """
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from georel.arrays import Array
+from georel.arrays import Array, ranges, runs
 from georel.probability import form
 from georel.probability.distributions import LARGEST_SCORE
-from georel.probability.fields import Fields, cholesky, point_correlation
+from georel.probability.fields import cholesky, point_correlation, zones_of
 from georel.probability.grid import COARSE_PER_LENGTH, Grid, Zone
-from georel.probability.model import Model
+from georel.probability.model import Anchors, Model, Reach, alone
 from georel.probability.trees import CutSet
 
 # A Gumbel load bends the margin: a mild storm on very weak ground can be about as likely as the design point.
@@ -24,30 +24,9 @@ STORM_SHARE = 0.2  # the most that each of them weighs, against the design point
 PROBES = 128
 RIVALS = 4  # further design points looked for at each place
 RIVAL_DISTANCE = 3.0  # a design point this much further out than the nearest adds nothing
-POINTS_AT_ONCE = 250_000
-
-
-@dataclass(frozen=True)
-class Anchors:
-    """Those of one cut set. Moving the fields by their covariance with Σ tilt·U(site) reaches the anchor."""
-
-    cut_set: CutSet
-    variables: list[str]
-    site: Array
-    tilt: Array
-    beta: Array
-    log_weight: Array
-    influence: Array  # α² of each variable
-    storm_offset: Array  # zero at a true design point
-    converged: Array
-
-    def within(self, start: int, stop: int) -> "Anchors":
-        """Those on a run of sites, numbered from its start."""
-        keep = slice(*np.searchsorted(self.site, [start, stop]))
-        columns: dict[str, Any] = {
-            name: column[keep] for name, column in vars(self).items() if isinstance(column, np.ndarray)
-        }
-        return replace(self, **{**columns, "site": self.site[keep] - start})
+POINTS_AT_ONCE = 30_000
+ALIKE = 0.5  # standard deviations; places of one reach that differ by less share their anchors
+ALIKE_CONSTANT = 0.02  # the same for a constant, as a share of its largest value
 
 
 @dataclass(frozen=True)
@@ -62,29 +41,45 @@ class _Found:
 class CrossSections:
     """One cut set at single places of a zone, as functions of independent standard normals."""
 
-    def __init__(self, zone: Zone, cut_set: CutSet, model: Model) -> None:
+    def __init__(self, zone: Zone, cut_set: CutSet, model: Model, more: Iterable[str] = ()) -> None:
         self.zone, self.cut_set = zone, cut_set
-        self.variables = zone.random_variables(cut_set)
-        self.yearly = np.array([zone.example.fields[name].yearly for name in self.variables])
+        own = zone.random_variables(cut_set)
+        self.variables = list(dict.fromkeys([*own, *more]))
+        self.yearly = np.array([name in own and zone.example.fields[name].yearly for name in self.variables])
         factor = cholesky(point_correlation(model, self.variables))
         assert factor is not None, "the fields have checked the correlations"
         self.factor = factor
 
     def __call__(self, places: Array, points: Array) -> Array:
-        z = np.empty((*points.shape[:2], len(self.cut_set)))
-        rows = max(POINTS_AT_ONCE // points.shape[1], 1)
+        if not len(places):
+            return np.zeros((*points.shape[:2], len(self.cut_set)))
+        parts, rows = [], max(POINTS_AT_ONCE // points.shape[1], 1)
         for start in range(0, len(places), rows):
             part = slice(start, start + rows)
-            scores = dict(zip(self.variables, np.einsum("ik,npk->inp", self.factor, points[part]), strict=True))
-            z[part] = np.stack(self.zone.margins(self.cut_set, places[part, None], scores), axis=2)
-        return z
+            scores = dict(zip(self.variables, np.tensordot(self.factor, points[part], (1, 2)), strict=True))
+            parts.append(np.stack(self.margins(places[part, None], scores), axis=2))
+        return np.concatenate(parts)
 
-    def first_with_equal_inputs(self, places: Array) -> Array:
-        distributions = (self.zone.distributions[name] for name in self.zone.example.variables(self.cut_set))
-        columns = [p[places] for each in distributions for p in each.parameters.values() if np.ndim(p)]
-        table = np.column_stack(columns) if columns else np.zeros((len(places), 1))
-        _, first, inverse = np.unique(table, axis=0, return_index=True, return_inverse=True)
-        return places[first[inverse.ravel()]]
+    def margins(self, places: Array, scores: dict[str, Array]) -> list[Array]:
+        return self.zone.margins(self.cut_set, places, scores)
+
+    def twins(self, grid: Grid, places: Array) -> Array:
+        """For each place, one whose anchors will do for it. A section's never depend on another section's inputs."""
+        own = (self.zone.distributions[name] for name in self.zone.example.variables(self.cut_set))
+        varying = [each.at(places) for each in own if each.varies]
+        if not varying:
+            return np.full(len(places), places[0])
+        medians, spreads = (np.column_stack([each.value(u) for each in varying]) for u in (0.0, 1.0))
+        spreads = np.abs(spreads - medians)
+        alike = np.arange(len(places))
+        for start, stop in runs(grid.reach[self.zone.sites[places]]):
+            median, spread = medians[start:stop], spreads[start:stop]
+            least = spread.min(axis=0)
+            step = np.where(least > 0, ALIKE * least, ALIKE_CONSTANT * np.abs(median).max(axis=0)) + 1e-300
+            order = np.lexsort(median.T[::-1])  # the lowest stands for the others, as suits a crest
+            alike[start + order] = start + order[_first_equal(np.hstack([median // step, spread // step])[order])]
+        parameters = [own for each in varying for own in each.parameters.values() if np.ndim(own)]
+        return places[alike[_first_equal(np.column_stack(parameters)[alike])]]
 
     def tilt(self, points: Array) -> Array:
         return np.linalg.solve(self.factor.T, points.T).T
@@ -100,18 +95,30 @@ class CrossSections:
         return squares / np.maximum(squares.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
 
-def find_anchors(fields: Fields) -> list[Anchors]:
-    return [
-        _anchors(fields.grid, CrossSections(zone, cut_set, fields.model))
-        for zone in fields.zones
-        for cut_set in zone.example.tree.cut_sets
-        if zone.random_variables(cut_set)
-    ]
+def _first_equal(rows: Array) -> Array:
+    seen: dict[bytes, int] = {}
+    return np.array([seen.setdefault(row.tobytes(), index) for index, row in enumerate(rows)])
 
 
-def _anchors(grid: Grid, margins: CrossSections) -> Anchors:
+def anchored(model: Model, parts_of: Callable[[Reach], Iterable[CutSet]]) -> list[list[Reach]]:
+    """The sections, with the anchors of those parts of each reach."""
+    reaches = model.reaches
+    found: list[list[Anchors]] = [[] for _ in reaches]
+    for part in sorted({part for reach in reaches for part in parts_of(reach)}):
+        users = [index for index, reach in enumerate(reaches) if part in parts_of(reach)]
+        grid = Grid(alone(part, [reaches[index] for index in users]))
+        for zone in zones_of(grid, model):
+            if zone.random_variables(part):
+                for reach, anchors in find_anchors(grid, CrossSections(zone, part, model)):
+                    found[users[reach]].append(anchors)
+    own = iter(found)
+    return [[replace(reach, anchors=tuple(next(own))) for reach in section] for section in model.sections]
+
+
+def find_anchors(grid: Grid, margins: CrossSections) -> Iterator[tuple[int, Anchors]]:
+    """With the number of each reach that has any."""
     places = np.flatnonzero(grid.is_coarse[margins.zone.sites])
-    distinct, twin = np.unique(margins.first_with_equal_inputs(places), return_inverse=True)
+    distinct, twin = np.unique(margins.twins(grid, places), return_inverse=True)
     first = form.design_points(margins, distinct, np.zeros((len(distinct), len(margins.variables))))
 
     # Neighbours fail together, so the weakest place of each cell stands for it. Where FORM failed, none can tell.
@@ -128,18 +135,16 @@ def _anchors(grid: Grid, margins: CrossSections) -> Anchors:
     # Every place gets the points of the problem that it shares.
     order = np.argsort(found.problem, kind="stable")
     bounds = np.searchsorted(used[found.problem[order]], [twin, twin + 1])
-    pick = order[np.concatenate([np.arange(start, stop) for start, stop in bounds.T])]
-    return Anchors(
-        cut_set=margins.cut_set,
-        variables=margins.variables,
-        site=margins.zone.sites[np.repeat(places, bounds[1] - bounds[0])],
-        tilt=margins.tilt(found.point)[pick],
-        beta=np.linalg.norm(found.point, axis=1)[pick],
-        log_weight=found.log_weight[pick],
-        influence=influence[pick],
-        storm_offset=found.storm_offset[pick],
-        converged=found.converged[pick],
-    )
+    pick = order[ranges(bounds[0], bounds[1] - bounds[0])]
+    sites = margins.zone.sites[np.repeat(places, bounds[1] - bounds[0])]
+    tilt, beta = margins.tilt(found.point), np.linalg.norm(found.point, axis=1)
+    columns = (tilt, beta, found.log_weight, influence, found.storm_offset, found.converged)
+    for start, stop in runs(grid.reach[sites]):
+        own = (column[pick[start:stop]] for column in columns)
+        yield (
+            int(grid.reach[sites[start]]),
+            Anchors(margins.cut_set, margins.variables, grid.chainage[sites[start:stop]], *own),
+        )
 
 
 def _cells(grid: Grid, margins: CrossSections, places: Array) -> Array:

@@ -1,7 +1,6 @@
 """Conditioning a field on measurements, by kriging its sampled values."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import linalg, sparse
@@ -53,12 +52,16 @@ def condition(
 
 
 def given(prior: Distribution, mean: Array | float, sd: Array | float) -> Distribution:
-    return Distribution(_updated(prior.family), {**prior.parameters, "u_mean": mean, "u_sd": sd})
+    """With that mean and spread of its score."""
+    return Distribution(_Updated(prior.family), {**prior.parameters, "u_mean": mean, "u_sd": sd})
 
 
-@cache
-def _updated(prior: Family) -> Family:
-    return Family(
-        lambda u, u_mean, u_sd, **parameters: prior.value(u_mean + u_sd * u, **parameters),
-        lambda x, u_mean, u_sd, **parameters: (prior.score(x, **parameters) - u_mean) / u_sd,
-    )
+@dataclass(frozen=True)
+class _Updated:
+    prior: Family
+
+    def value(self, u: Array, u_mean: Array, u_sd: Array, **parameters: Array) -> Array:
+        return self.prior.value(u_mean + u_sd * u, **parameters)
+
+    def score(self, x: Array, u_mean: Array, u_sd: Array, **parameters: Array) -> Array:
+        return (self.prior.score(x, **parameters) - u_mean) / u_sd

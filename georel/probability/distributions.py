@@ -1,8 +1,8 @@
 """Distributions as maps from a standard normal score to a value, exact in both tails."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -13,12 +13,24 @@ from georel.arrays import Array
 LARGEST_SCORE = 37.0  # Φ(−37) is about 1e-300, where floating point ends
 
 
-@dataclass(frozen=True, eq=False)
-class Family:
-    """`value(u, **parameters)` and its inverse `score(x, **parameters)`."""
+class Family(Protocol):
+    """`value(u, **parameters)` and its inverse `score(x, **parameters)`. Like families are equal in every process."""
 
-    value: Callable[..., Array]
-    score: Callable[..., Array]
+    @property
+    def value(self) -> Callable[..., Array]: ...
+
+    @property
+    def score(self) -> Callable[..., Array]: ...
+
+
+@dataclass(frozen=True)
+class Formula:
+    name: str
+    value: Callable[..., Array] = field(compare=False)
+    score: Callable[..., Array] = field(compare=False)
+
+    def __reduce__(self) -> str:
+        return self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +44,22 @@ class Distribution:
     def is_random(self) -> bool:
         return self.family is not CONSTANT
 
+    @property
+    def varies(self) -> bool:
+        """From place to place."""
+        return any(np.ndim(each) for each in self.parameters.values())
+
     def value(self, u: Array | float) -> Array:
         return self.family.value(u, **self.parameters)
+
+    def rounded(self, precision: type) -> "Distribution":
+        """For `value_in`. Only the plainest families are as exact in single precision, far into their tails."""
+        if precision is np.float64 or self.family not in _PLAIN:
+            return self
+        return Distribution(self.family, {key: np.asarray(own, precision) for key, own in self.parameters.items()})
+
+    def value_in(self, precision: type, u: Array | float) -> Array:
+        return np.asarray(self.value(np.asarray(u, precision if self.family in _PLAIN else float)), precision)
 
     def score(self, x: Array | float) -> Array:
         with np.errstate(all="ignore"):
@@ -43,7 +69,7 @@ class Distribution:
         return Distribution(self.family, {key: p[places] if np.ndim(p) else p for key, p in self.parameters.items()})
 
 
-def _tail(u: Array) -> Array:
+def tail(u: Array) -> Array:
     """−ln Φ(u), kept away from zero so that its logarithm exists."""
     return -log_ndtr(np.clip(u, -LARGEST_SCORE, LARGEST_SCORE))
 
@@ -53,8 +79,13 @@ def _from_tails(below: Array, above: Array) -> Array:
     return np.copysign(ndtri(np.minimum(below, above)), below - above)
 
 
+def _lognormal_value(u: Array, mu: Array, sigma: Array, shift: Array) -> Array:
+    value = np.exp(mu + sigma * u)
+    return value + shift if np.ndim(shift) or shift else value
+
+
 def _gev_value(u: Array, loc: Array, scale: Array, shape: Array) -> Array:
-    reduced = -np.log(_tail(u))
+    reduced = -np.log(tail(u))
     return loc + scale * (reduced * special.exprel(shape * reduced))
 
 
@@ -96,26 +127,31 @@ def _triangular_score(x: Array, lower: Array, mode: Array, upper: Array) -> Arra
     return np.where((x <= mode) & (mode > lower), rising, falling)
 
 
-CONSTANT = Family(lambda u, value: np.asarray(value, float), lambda x, value: np.zeros_like(x))
-NORMAL = Family(lambda u, mean, sd: mean + sd * u, lambda x, mean, sd: np.divide(x - mean, sd))
-LOGNORMAL = Family(
-    lambda u, mu, sigma, shift: shift + np.exp(mu + sigma * u),
+CONSTANT = Formula("CONSTANT", lambda u, value: np.asarray(value, float), lambda x, value: np.zeros_like(x))
+NORMAL = Formula("NORMAL", lambda u, mean, sd: mean + sd * u, lambda x, mean, sd: np.divide(x - mean, sd))
+LOGNORMAL = Formula(
+    "LOGNORMAL",
+    _lognormal_value,
     lambda x, mu, sigma, shift: (np.log(np.maximum(x - shift, 0)) - mu) / sigma,
 )
-GEV = Family(_gev_value, _gev_score)
-WEIBULL = Family(
-    lambda u, loc, scale, shape: loc + scale * _tail(-u) ** (1 / shape),
+GEV = Formula("GEV", _gev_value, _gev_score)
+WEIBULL = Formula(
+    "WEIBULL",
+    lambda u, loc, scale, shape: loc + scale * tail(-u) ** (1 / shape),
     lambda x, loc, scale, shape: -ndtri_exp(-((np.maximum(x - loc, 0) / scale) ** shape)),
 )
-GAMMA = Family(_gamma_value, _gamma_score)
-UNIFORM = Family(lambda u, lower, upper: lower * ndtr(-u) + upper * ndtr(u), _uniform_score)
-TRIANGULAR = Family(_triangular_value, _triangular_score)
+GAMMA = Formula("GAMMA", _gamma_value, _gamma_score)
+UNIFORM = Formula("UNIFORM", lambda u, lower, upper: lower * ndtr(-u) + upper * ndtr(u), _uniform_score)
+TRIANGULAR = Formula("TRIANGULAR", _triangular_value, _triangular_score)
 
 
 def _squeezed(u: Array, u_lower: Array, u_upper: Array) -> Array:
     """The parent's score for a score of the truncated distribution."""
 
+    u_lower, u_upper = np.asarray(u_lower, float), np.asarray(u_upper, float)
+
     def exact(u: Array) -> Array:
+        u = u.astype(float)
         mass, small = mass_between(u_lower, u_upper), ndtr(-np.minimum(np.abs(u), LARGEST_SCORE))
         below = ndtr(u_lower) + mass * np.where(u < 0, small, 1 - small)
         above = ndtr(-u_upper) + mass * np.where(u < 0, 1 - small, small)
@@ -125,25 +161,59 @@ def _squeezed(u: Array, u_lower: Array, u_upper: Array) -> Array:
         return exact(u)
     # Model factors are cut off so far out that most scores move by less than 1e-10 of their tail probability.
     least, most = ndtri(np.minimum(1e10 * ndtr([u_lower, -u_upper]), 1)) * [1, -1]
-    near, squeezed = (u < least) | (u > most), u.astype(float)
+    if not u.size or least <= u.min() <= u.max() <= most:
+        return u
+    near, squeezed = (u < least) | (u > most), u.copy()
     squeezed[near] = exact(u[near])
     return squeezed
 
 
-def _truncated(parent: Family) -> Family:
+@dataclass(frozen=True)
+class Truncated:
     """The parent between two bounds. The bounds travel with their scores, which are costly to find."""
 
-    def value(u: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
-        return np.clip(parent.value(_squeezed(np.asarray(u), u_lower, u_upper), **parameters), lower, upper)
+    parent: Family
 
-    def score(x: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
-        u, mass = parent.score(np.clip(x, lower, upper), **parameters), mass_between(u_lower, u_upper)
+    def value(self, u: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
+        return np.clip(
+            self.parent.value(
+                _squeezed(np.asarray(u, np.result_type(np.asarray(u), np.float32)), u_lower, u_upper), **parameters
+            ),
+            lower,
+            upper,
+        )
+
+    def score(self, x: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
+        u, mass = self.parent.score(np.clip(x, lower, upper), **parameters), mass_between(u_lower, u_upper)
         return _from_tails(mass_between(u_lower, u) / mass, mass_between(u, u_upper) / mass)
 
-    return Family(value, score)
+
+@dataclass(frozen=True)
+class _Moved:
+    parent: Family
+
+    def value(self, u: Array, factor: Array, offset: Array, **parameters: Array) -> Array:
+        return self.parent.value(u, **parameters) * factor + offset
+
+    def score(self, x: Array, factor: Array, offset: Array, **parameters: Array) -> Array:
+        return self.parent.score((x - offset) / factor, **parameters)
 
 
-TRUNCATED = {parent: _truncated(parent) for parent in (NORMAL, LOGNORMAL, GEV, WEIBULL, GAMMA)}
+_PLAIN = (CONSTANT, NORMAL, LOGNORMAL, Truncated(NORMAL), _Moved(LOGNORMAL))
+
+
+def moved(given: Distribution, offset: Array | float = 0.0, factor: Array | float = 1.0) -> Distribution:
+    """Of factor·x + offset, for a factor above zero."""
+    own = dict(given.parameters)
+    if not given.is_random:
+        return constant(own["value"] * factor + offset)
+    if given.family is NORMAL:
+        return Distribution(NORMAL, {"mean": own["mean"] * factor + offset, "sd": own["sd"] * factor})
+    if isinstance(given.family, _Moved):
+        return Distribution(
+            given.family, own | {"factor": own["factor"] * factor, "offset": own["offset"] * factor + offset}
+        )
+    return Distribution(_Moved(given.family), own | {"factor": factor, "offset": offset})
 
 
 def mass_between(u_lower: Array, u_upper: Array) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 from georel.arrays import Array
 from georel.errors import GeorelError
 from georel.probability.conditioning import condition, given
-from georel.probability.grid import Grid
-from georel.probability.kernels import EMPTY, Block, combined, kernels
+from georel.probability.grid import Grid, Zone
+from georel.probability.kernels import EMPTY, Block, combined, kernels, stacked
 from georel.probability.model import Model
 
 WIDEST_RATIO = 100  # of the correlation lengths of cross-correlated fields, which share one lattice
@@ -23,16 +23,15 @@ def stream(seed: int, *key: object) -> np.random.Generator:
 
 
 def white_noise(streams: list[tuple[np.random.Generator, int]], samples: int) -> Array:
-    """Standard normals, for an even number of samples. Box and Muller's, since on arrays it is three times as fast."""
-    uniform = np.empty((sum(size for _, size in streams), samples // 2, 2))
+    """Standard normals in single precision, for an even number of samples. Box and Muller's, which suits arrays."""
+    uniform = np.empty((sum(size for _, size in streams), 2, samples // 2), np.float32)
     row = 0
     for rng, size in streams:
-        rng.random(out=uniform[row : row + size])
+        rng.random(out=uniform[row : row + size], dtype=np.float32)
         row += size
-    radius = np.sqrt(-2 * np.log(1 - uniform[..., 0]))
-    angle = (2 * np.pi * uniform[..., 1]).astype(np.float32)
-    np.multiply(radius, np.cos(angle), out=uniform[..., 0])
-    np.multiply(radius, np.sin(angle), out=uniform[..., 1])
+    radius, angle = np.sqrt(-2 * np.log(1 - uniform[:, 0])), 2 * np.pi * uniform[:, 1]
+    np.multiply(radius, np.cos(angle), out=uniform[:, 0])
+    np.multiply(radius, np.sin(angle), out=uniform[:, 1])
     return uniform.reshape(row, samples)
 
 
@@ -70,20 +69,34 @@ class Fields:
         self.is_local: dict[str, bool] = {}
         self._sources: list[tuple[tuple[object, ...], int]] = []  # the key and size of each block of noise
         self._rows = self._columns = 0
-        self._line = np.array([reach.line for reach in grid.reaches])[grid.reach]
+        self._yearly: list[bool] = []  # for each source
+        self._lines, line = np.unique([reach.line for reach in grid.reaches], return_inverse=True)
+        self._line = line[grid.reach]
         names = sorted({name for zone in grid.zones for name in zone.random_variables(zone.example.tree.mechanisms)})
-        blocks = [
-            self._conditioned(group) if model.measurements.keys() & set(group) else self._group(group)
-            for group in _correlated_groups(model, names)
-        ]
-        self.matrix = replace(combined(blocks), columns=self._columns).matrix(self._rows)
+        parts = []
+        for group in _correlated_groups(model, names):
+            group.sort(key=self._is_yearly)  # so that drawing a new year leaves the fixed ones as they are
+            first = self._rows
+            block = self._conditioned(group) if model.measurements.keys() & set(group) else self._group(group)
+            parts.append(block.shifted(-first, 0).compressed(self._rows - first))
+        self.matrix = stacked(parts, self._columns)
 
     def rows(self, name: str, sites: Array) -> Array:
         """The rows that hold a variable at these sites. One row serves them all if it is line-wide."""
         return self.first_row[name] + (sites if self.is_local[name] else np.zeros(1, dtype=int))
 
-    def streams(self, seed: int) -> list[tuple[np.random.Generator, int]]:
-        return [(stream(seed, *key), size) for key, size in self._sources]
+    def streams(self, seed: int, *more: object, yearly: bool = False) -> list[tuple[np.random.Generator, int]]:
+        """Of all the noise, or of the yearly variables' alone."""
+        sources = zip(self._sources, self._yearly, strict=True)
+        return [(stream(seed, *key, *more), size) for (key, size), own in sources if size and (own or not yearly)]
+
+    @property
+    def yearly_noise(self) -> Array:
+        """Which rows of the noise are drawn anew each year."""
+        return np.repeat(np.array(self._yearly, dtype=bool), [size for _, size in self._sources])
+
+    def _is_yearly(self, name: str) -> bool:
+        return next(reach.fields[name].yearly for reach in self.grid.reaches if name in reach.fields)
 
     def _variation(self, name: str) -> _Variation:
         fields = [reach.fields.get(name) for reach in self.grid.reaches]
@@ -95,6 +108,7 @@ class Fields:
         """Each variable's noise is its line-wide part, then its lattice."""
         self.first_row[name], self.is_local[name] = self._rows, is_local
         self._sources += [((name,), 1), ((name, self.grid.reaches[0].line, round(self.grid.chainage[0])), nodes)]
+        self._yearly += [self._is_yearly(name)] * 2
         self._rows += rows
         self._columns += 1 + nodes
 
@@ -107,9 +121,11 @@ class Fields:
             features = np.unique([reach.feature for reach in grid.reaches], return_inverse=True)[1][grid.reach]
             smoothing = [Block(np.arange(len(features)), features, np.ones(len(features)), features.max() + 1)]
             variations = [_Variation(lead, np.zeros(len(lead)), True)]
-        elif len(known := np.flatnonzero(np.isfinite(lead))):
-            lead = lead[known[np.maximum(np.searchsorted(known, np.arange(len(lead)), "right") - 1, 0)]]
-            smoothing = kernels(self._line, grid.chainage, lead[grid.reach], widths, self.model.rings)
+        elif len(sites := np.flatnonzero(np.isfinite(lead)[grid.reach])):
+            own_sites = (self._line[sites], grid.chainage[sites], lead[grid.reach[sites]])
+            smoothing = [
+                replace(each, row=sites[each.row]) for each in kernels(*own_sites, widths, self._periods(self._lines))
+            ]
         else:
             smoothing = [EMPTY] * len(names)
         blocks, first_column, size = [], self._columns, 1 + smoothing[0].columns
@@ -135,8 +151,9 @@ class Fields:
                 "the whole line, and no entry in [[correlations]]. Change the variable, or remove its measurements."
             )
         (length, residual), sites = pairs.pop(), len(grid.chainage)
-        line, chainage = np.append(self._line, data.line), np.append(grid.chainage, data.chainage)
-        local = kernels(line, chainage, np.full(len(line), length), np.ones(1), self.model.rings)[0].matrix(len(line))
+        lines, line = np.unique(np.append(self._lines[self._line], data.line), return_inverse=True)
+        points = (line, np.append(grid.chainage, data.chainage), np.full(len(line), length))
+        local = kernels(*points, np.ones(1), self._periods(lines))[0].matrix(len(line))
         result = condition(local[:sites], local[sites:], data, length, residual)
         self.zones = [
             replace(
@@ -154,6 +171,9 @@ class Fields:
         block = Block(rows.row, rows.col, rows.data, rows.shape[1]).shifted(self._rows, self._columns)
         self._add_variable(name, sites, True, rows.shape[1] - 1)
         return block
+
+    def _periods(self, lines: Array) -> list[float]:
+        return [self.model.rings.get(line, np.inf) for line in lines]
 
     def _mixing(self, names: list[str], variations: list[_Variation], widths: Array) -> Array:
         if len(names) == 1:
@@ -176,6 +196,20 @@ class Fields:
                 "definite). A pair that is not listed has rho = 0; list it, or weaken the others."
             )
         return factor
+
+
+def fields_of(model: Model, ends_only: bool = False) -> Fields:
+    return Fields(Grid([*model.reaches, *model.survived], ends_only), model)
+
+
+def check(model: Model) -> None:
+    """Quickly raises whatever in the model the engine would refuse."""
+    fields_of(model, ends_only=True)
+
+
+def zones_of(grid: Grid, model: Model) -> list[Zone]:
+    """With the distributions as the measurements leave them."""
+    return Fields(grid, model).zones if model.measurements else grid.zones
 
 
 def _correlated_groups(model: Model, names: list[str]) -> list[list[str]]:

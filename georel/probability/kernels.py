@@ -1,6 +1,6 @@
 """The kernel exp(−2(Δ/d)²) that smooths white noise on a lattice into a field with ρ(Δ) = exp(−(Δ/d)²)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +26,20 @@ class Block:
         return Block(self.row + rows, self.column + columns, self.weight * factor, self.columns + columns)
 
     def matrix(self, rows: int) -> sparse.csr_array:
-        return sparse.csr_array((self.weight, (self.row, self.column)), shape=(rows, self.columns))
+        return stacked([self.compressed(rows)], self.columns)
+
+    def compressed(self, rows: int) -> tuple[Array, Array, Array]:
+        """The weights and columns in order of row, and how many each row has."""
+        order = np.argsort(self.row, kind="stable")
+        return self.weight[order], self.column[order].astype(np.int32), np.bincount(self.row, minlength=rows)
+
+
+def stacked(parts: Sequence[tuple[Array, Array, Array]], columns: int) -> sparse.csr_array:
+    """Compressed blocks, one below the other."""
+    weight, column, counts = (np.concatenate(each) for each in zip(EMPTY.compressed(0), *parts, strict=True))
+    return sparse.csr_array(
+        (weight, column, np.append(0, np.cumsum(counts)).astype(np.int32)), shape=(len(counts), columns)
+    )
 
 
 EMPTY = Block(np.arange(0), np.arange(0), np.zeros(0), 0)
@@ -39,9 +52,11 @@ def combined(blocks: Sequence[Block]) -> Block:
     return Block(row, column, weight, max(block.columns for block in (EMPTY, *blocks)))
 
 
-def kernels(line: Array, chainage: Array, length: Array, widths: Array, rings: Mapping[str, float]) -> list[Block]:
-    """Rows of unit norm for each point, on one lattice, for fields of each width times the local `length`."""
-    names, line = np.unique(line, return_inverse=True)
+def kernels(line: Array, chainage: Array, length: Array, widths: Array, periods: Sequence[float]) -> list[Block]:
+    """Rows of unit norm for each point, on one lattice, for fields of each width times the local `length`.
+
+    Lines are numbered; `periods` has the length of each that is a ring, and is infinite for the others.
+    """
     order = np.lexsort((chainage, line))
     apart = 2 * KERNEL_REACH * widths.max()  # beyond this two points share no noise
     pieces, nodes = [], 0
@@ -50,7 +65,7 @@ def kernels(line: Array, chainage: Array, length: Array, widths: Array, rings: M
         along, local = chainage[points], length[points]
         # Distance is counted in correlation lengths, so the field runs on smoothly where that length changes.
         position = np.append(0, np.cumsum(np.minimum(np.diff(along) / local[:-1], apart)))
-        closing = (rings.get(names[line[points[0]]], np.inf) - along[-1] + along[0]) / local[-1]
+        closing = (periods[line[points[0]]] - along[-1] + along[0]) / local[-1]
         # An open line is a ring whose ends lie too far apart to feel each other.
         opened = LATTICE_PITCH * np.ceil((position[-1] + apart) / LATTICE_PITCH)
         own = [

@@ -4,9 +4,24 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 
+import numpy as np
+from scipy.special import ndtri
+
 from georel.arrays import Array
+from georel.memo import storable
 from georel.probability.distributions import Distribution
 from georel.probability.trees import CutSet, FaultTree
+
+
+@storable
+@dataclass(frozen=True)
+class Probability:
+    pf: float
+    cov: float  # NaN where no failure was found
+
+    @property
+    def beta(self) -> float:
+        return float(-ndtri(self.pf))
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,30 @@ class RandomField:
         return self.distribution.is_random and self.correlation_length < inf and self.residual_correlation < 1
 
 
+@storable
+@dataclass(frozen=True)
+class Anchors:
+    """The likely ways for one cut set to fail on one reach.
+
+    Moving the fields by their covariance with Σ tilt·U(chainage) reaches an anchor.
+    """
+
+    cut_set: CutSet
+    variables: list[str]
+    chainage: Array
+    tilt: Array
+    beta: Array
+    log_weight: Array
+    influence: Array  # α² of each variable
+    storm_offset: Array  # zero at a true design point
+    converged: Array
+
+    @property
+    def weight(self) -> float:
+        """A rough and mostly generous guess at the reach's probability, for ranking."""
+        return float(np.exp(self.log_weight).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Reach:
     """A stretch with one tree, along which no distribution jumps.
@@ -44,9 +83,10 @@ class Reach:
     line: str
     chainage: Array
     tree: FaultTree
-    margins: Mapping[str, Margin]
+    margins: dict[str, Margin]
     fields: Mapping[str, RandomField]
     feature: int = 0
+    anchors: tuple[Anchors, ...] = ()
 
     def variables(self, mechanisms: Iterable[str]) -> list[str]:
         return sorted({name for mechanism in mechanisms for name in self.margins[mechanism].variables})
@@ -55,8 +95,46 @@ class Reach:
         fields = (self.fields[name] for name in self.variables(mechanisms))
         return min((each.correlation_length for each in fields if each.fluctuates), default=inf)
 
-    def alone(self, cut_set: CutSet) -> "Reach":
-        return replace(self, tree=FaultTree((cut_set,)))
+    def only(self, cut_sets: Iterable[CutSet]) -> "Reach":
+        """With these as its tree, and nothing that they do not need."""
+        tree = FaultTree(tuple(sorted(cut_sets)))
+        return replace(
+            self,
+            tree=tree,
+            margins={name: self.margins[name] for name in tree.mechanisms},
+            fields={name: self.fields[name] for name in self.variables(tree.mechanisms)},
+            anchors=tuple(each for each in self.anchors if each.cut_set in tree.cut_sets),
+        )
+
+    def between(self, start: float, end: float) -> "Reach":
+        """The part of it within these chainages."""
+        chainage = np.clip(self.chainage, start, end)
+        chainage = np.concatenate([chainage[:1], np.unique(chainage)[1:-1], chainage[-1:]])
+
+        def cut(each: RandomField) -> RandomField:
+            parameters = {
+                key: np.interp(chainage, self.chainage, own) if np.ndim(own) else own
+                for key, own in each.distribution.parameters.items()
+            }
+            return replace(each, distribution=Distribution(each.distribution.family, parameters))
+
+        return replace(self, chainage=chainage, fields={name: cut(each) for name, each in self.fields.items()})
+
+    def overlaps(self, other: "Reach") -> bool:
+        """A structure overlaps only itself."""
+        (start, end), (other_start, other_end) = self.chainage[[0, -1]], other.chainage[[0, -1]]
+        if self.line != other.line or start == end or other_start == other_end:
+            return (self.line, self.feature, start, end) == (other.line, other.feature, other_start, other_end)
+        return bool(start < other_end and other_start < end)
+
+
+def alone(part: CutSet, reaches: Iterable[Reach]) -> list[Reach]:
+    """The reaches that have a cut set or a mechanism, with nothing else."""
+    return [reach.only([part]) for reach in reaches if part in reach.tree.parts]
+
+
+def restricted(reaches: Iterable[Reach], wanted: Callable[[CutSet], bool]) -> list[Reach]:
+    return [reach.only(own) for reach in reaches if (own := list(filter(wanted, reach.tree.cut_sets)))]
 
 
 @dataclass(frozen=True)
@@ -79,6 +157,13 @@ class Model:
     rings: Mapping[str, float] = field(default_factory=dict)  # the length of each line that is closed
     groups: Mapping[str, list[int]] = field(default_factory=dict)  # sections that also form a system of their own
     measurements: Mapping[str, Measurements] = field(default_factory=dict)
+    # Reaches as they were under past loads, of which none failed. They share the fixed variables with the sections,
+    # and have yearly ones, and mechanisms, under names of their own.
+    survived: list[Reach] = field(default_factory=list)
+    survival: Probability = Probability(1.0, 0.0)  # that none of those fails, once it is known
+
+    def of(self, *sections: list[Reach]) -> "Model":
+        return replace(self, sections=list(sections), groups={})
 
     @property
     def reaches(self) -> list[Reach]:

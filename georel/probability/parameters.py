@@ -70,7 +70,7 @@ def _truncate(parent: Distribution, lower: Any, upper: Any) -> Distribution:
         "lower and upper leave nothing of the distribution; check their values and units",
     )
     bounds = {"lower": lower, "upper": upper, "u_lower": u_lower, "u_upper": u_upper}
-    return Distribution(d.TRUNCATED[parent.family], {**parent.parameters, **bounds})
+    return Distribution(d.Truncated(parent.family), {**parent.parameters, **bounds})
 
 
 def _mean_above(given: Given, origin: str) -> Any:

@@ -1,45 +1,48 @@
 """Importance sampling of whole fields: an unbiased probability, with its error, that any of some sections fails."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from math import ceil, nan, sqrt
+from functools import cached_property, partial
+from math import ceil, hypot, nan, sqrt
 
 import numpy as np
 from scipy import sparse
 
+from georel import tasks
 from georel.arrays import Array
 from georel.errors import GeorelError
-from georel.probability.anchors import Anchors
-from georel.probability.failures import Failures, Outcome, Undefined
+from georel.probability.failures import VALUES_AT_ONCE, Failures, Outcome, Undefined
 from georel.probability.fields import Fields, stream, white_noise
+from georel.probability.grid import Grid
+from georel.probability.mixture import Mixture
+from georel.probability.model import Model, Probability, Reach
 from georel.probability.trees import CutSet
 
-FEWEST_SAMPLES = 2048  # with fewer, the estimate of the error is itself too uncertain
+BLOCK = 1024  # samples that share their random streams, and are one task
+FEWEST_BLOCKS = 2  # with fewer, the estimate of the error is itself too uncertain
 SAMPLE_BUDGET = 150  # the most samples, in units of 1/target²; ordinary problems take 2 to 10
-PLAIN_SHARE = 0.05  # samples left where they fall, which bounds every weight and guards against a missed anchor
 PLAIN_ABOVE = 0.3  # so likely a failure is sampled best without anchors, and then cannot come out above 1
-# Far short of an anchor nothing fails and far past it nothing weighs, so most samples are drawn close to it along
-# its own direction. That about halves the samples needed. The others keep the factor on any weight below four.
-FOCUS_SHARE, FOCUS_MEAN, FOCUS_SD = 0.75, -0.2, 0.5
-NEGLIGIBLE_ANCHORS = 1e-3  # the share of the total weight that is dropped, for speed
 UNDEFINED_SHARE = 0.01  # the share of the failures that may be NaN margins before it is an error
-VALUES_AT_ONCE = 40_000  # sites times samples in one array, so that the work stays in the processor's cache
+TRIAL_SAMPLES = 24
+MOST_VALUES = 2_000_000  # sites times samples in one batch, which bounds the memory
+ALL_VALUES = 150_000  # the same, as far as it pays
 
 
 @dataclass
 class Estimate:
     """A running mean of weighted failures."""
 
+    unit: float = 1.0  # the weights are counted in this, since the square of 1e-200 does not exist
+    unit_cov: float = 0.0
     samples: int = 0
     total: float = 0.0
     squares: float = 0.0
     largest: float = 0.0
-    unit: float = 1.0  # the weights are counted in this, since the square of 1e-200 does not exist
 
     def add(self, weights: Array) -> None:
         self.samples += len(weights)
         self.total += float(weights.sum())
-        self.squares += float((weights**2).sum())
+        self.squares += float(weights @ weights)
         self.largest = max(self.largest, float(weights.max()))
 
     @property
@@ -48,141 +51,189 @@ class Estimate:
 
     @property
     def cov(self) -> float:
-        """NaN where no failure was seen."""
+        """Of these samples alone. NaN where no failure was seen."""
         if not self.total:
             return nan
         return sqrt(max(self.squares / self.total / self.total - 1 / self.samples, 0.0))
 
+    @property
+    def probability(self) -> Probability:
+        return Probability(self.pf, hypot(self.cov, self.unit_cov))
+
+    def own_part(self, target: float) -> float:
+        """What the unit's error leaves of a target."""
+        return sqrt(max(target**2 - self.unit_cov**2, target**2 / 2))
+
     def meets(self, target: float) -> bool:
         """Also watches the largest weight: one sample that counts for much betrays a poorly covered way to fail."""
-        return self.cov <= target and self.largest <= target * self.total
+        return self.cov <= self.own_part(target) and self.largest <= target * self.total
+
+
+@dataclass(frozen=True)
+class Block:
+    unit: float
+    weights: Array  # of each sample; zero where nothing fails
+    failed: Array  # the section and the sample of each failure
+    cut_sets: dict[CutSet, Array]  # whether each occurs in each sample
+    undefined: float  # a sum of weights
+    example: Undefined | None
 
 
 @dataclass
 class Sampled:
+    sections: int  # with the alternatives
     estimate: Estimate
     cut_sets: dict[CutSet, Estimate] = field(default_factory=dict)
-    undefined: float = 0.0  # a sum of weights, as `estimate.total` is
-    example: Undefined | None = None
-    _weights: list[Array] = field(default_factory=list)
-    _failed: list[Array] = field(default_factory=list)  # for each batch: the section and the sample of each failure
-    _sections: int = 1
+    blocks: list[Block] = field(default_factory=list)
 
-    def add(self, outcome: Outcome, failed: Array, weights: Array) -> None:
-        self._weights.append(weights)
-        self._failed.append(np.argwhere(failed).astype(np.int32) + np.array([0, self.estimate.samples], dtype=np.int32))
-        self._sections = len(failed)
-        self.estimate.add(weights)
-        for cut_set, each in outcome.failed.items():
-            self.cut_sets.setdefault(cut_set, Estimate(unit=self.estimate.unit)).add(weights * each.any(axis=0))
-        self.undefined += float(weights[outcome.undefined].sum())
-        self.example = self.example or outcome.example
+    def add(self, block: Block) -> None:
+        self.blocks.append(block)
+        self.estimate.add(block.weights)
+        for cut_set, occurs in block.cut_sets.items():
+            own = self.cut_sets.setdefault(cut_set, Estimate(self.estimate.unit, self.estimate.unit_cov))
+            own.add(block.weights * occurs)
+
+    @property
+    def undefined(self) -> float:
+        return sum(block.undefined for block in self.blocks)
+
+    @property
+    def example(self) -> Undefined | None:
+        return next((block.example for block in self.blocks if block.example), None)
 
     @cached_property
     def weights(self) -> Array:
         """Of each sample, once sampling is done; zero where nothing fails."""
-        return np.concatenate(self._weights)
+        return np.concatenate([block.weights for block in self.blocks])
 
     @cached_property
     def failed(self) -> sparse.csr_array:
         """(sections, samples)."""
-        section, number = np.concatenate(self._failed).T
-        return sparse.csr_array(
-            (np.ones(len(section)), (section, number)), shape=(self._sections, self.estimate.samples)
-        )
-
-    def failing_weight(self) -> Array:
-        return self.failed @ self.weights
+        section, number = np.concatenate(
+            [block.failed + np.array([0, n * BLOCK]) for n, block in enumerate(self.blocks)]
+        ).T
+        return sparse.csr_array((np.ones(len(section)), (section, number)), shape=(self.sections, len(self.weights)))
 
 
-class _Mixture:
-    """The density that is sampled: the true one, moved to one of the anchors or, for a few samples, not at all."""
+@dataclass(frozen=True)
+class Batch:
+    """The samples of one batch in which something fails, and the survived loads are held."""
 
-    def __init__(self, failures: Failures, anchors: list[Anchors]) -> None:
-        anchors = [each for each in anchors if len(each.site)]
-        tilts = [
-            sparse.csr_array((1, failures.matrix.shape[0])),
-        ]
-        share, self.log_unit = np.ones(1), 0.0
-        keep = np.zeros(1, dtype=int)
-        if anchors:
-            tilts.append(tilt_matrix(failures, anchors))
-            log_weight = np.concatenate([each.log_weight for each in anchors])
-            self.log_unit = float(log_weight.max())
-            weight = np.exp(log_weight - self.log_unit)
-            ascending = np.sort(weight)
-            least = ascending[np.searchsorted(np.cumsum(ascending), NEGLIGIBLE_ANCHORS * weight.sum())]
-            # In the same order everywhere, so that the sections and the line meet the same storms.
-            order = np.argsort(np.concatenate([each.storm_offset for each in anchors]), kind="stable")
-            order = order[weight[order] >= least]
-            share = np.append(PLAIN_SHARE, (1 - PLAIN_SHARE) * weight[order] / weight[order].sum())
-            keep = np.append(0, order + 1)
-        self.tilt = sparse.vstack(tilts, format="csr")[keep]
-        self.shift = sparse.csr_array(self.tilt @ failures.matrix)
-        self.dense = self.shift.T.toarray(order="C") if np.prod(self.shift.shape) < 2_000_000 else None
-        self.bounds = np.cumsum(share)[:-1]
-        self.beta = np.sqrt(self.shift.multiply(self.shift).sum(axis=1))
-        self.offset = np.log(share) - self.beta**2 / 2 + self.log_unit
-
-    def move(self, noise: Array, choice: Array) -> Array:
-        """Move each column of noise to an anchor. Returns the factor that makes up for the focusing."""
-        chosen = np.searchsorted(self.bounds, choice[:, 0])
-        shift = self.shift[chosen].toarray().T if self.dense is None else self.dense.take(chosen, axis=1)
-        beta = np.maximum(self.beta[chosen], 1e-9)
-        along = np.einsum("ij,ij->j", shift, noise) / beta
-        anchored = self.beta[chosen] > 0
-        focused = np.where(anchored & (choice[:, 1] < FOCUS_SHARE), FOCUS_MEAN + FOCUS_SD * along, along)
-        shift *= 1 + (focused - along) / beta
-        noise += shift
-        gain = np.exp((focused**2 - ((focused - FOCUS_MEAN) / FOCUS_SD) ** 2) / 2) / FOCUS_SD
-        return np.where(anchored, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
-
-    def weights(self, scores: Array) -> Array:
-        """The true density over the sampled one, in units of exp(log_unit)."""
-        exponent = self.tilt @ scores
-        exponent += self.offset[:, None]
-        # The bounds are far beyond any weight that matters, and keep its square finite.
-        return 1 / np.maximum(np.exp(np.clip(exponent, -340, 340, out=exponent), out=exponent).sum(axis=0), 1e-140)
+    kept: Array  # which of the batch they are
+    noise: Array
+    weights: Array
+    failed: Array  # (sections, samples)
+    outcome: Outcome  # of the whole batch
 
 
-def tilt_matrix(failures: Failures, anchors: list[Anchors]) -> sparse.csr_array:
-    """A row for each anchor, a column for each row of the scores."""
-    columns = [np.column_stack([failures.rows(name, each.site) for name in each.variables]) for each in anchors]
-    widths = np.concatenate([np.full(len(each), each.shape[1]) for each in columns])
-    data = np.concatenate([each.tilt.ravel() for each in anchors])
-    indices = np.concatenate([each.ravel() for each in columns])
-    return sparse.csr_array(
-        (data, indices, np.append(0, np.cumsum(widths))), shape=(len(widths), failures.matrix.shape[0])
-    )
+class Sampler:
+    """Draws the fields of a model, and of `others`: lists of reaches on the same fields that do not count as failures.
 
+    With `worth`, a sample counts for the greatest worth among its failing sections, from 0 to 1.
+    """
 
-def batch_size(fields: Fields) -> int:
-    return int(2 ** np.clip(np.round(np.log2(VALUES_AT_ONCE / fields.grid.is_coarse.sum())), 4, 10))
+    def __init__(
+        self, model: Model, seed: int, plain: bool, others: Sequence[list[Reach]] = (), worth: Array | None = None
+    ) -> None:
+        groups = [*model.sections, *others, model.survived]
+        self.group = np.repeat(np.arange(len(groups)), list(map(len, groups)))
+        self.fields = Fields(Grid([reach for group in groups for reach in group]), model)
+        self.seed, self.worth, self.sections = seed, worth, len(model.sections)
+        self.batch = batch_size(self.fields.grid)
+        self.precision: type = np.float64
+        self.failures = self.watching(0, self.sections)
+        self.past = self.watching(len(groups) - 1, len(groups))
+        self.emphasis = np.zeros(len(groups))
+        self.emphasis[: self.sections] = 0 if plain else 1 if worth is None else worth
+        self.emphasis, self.survival, self.groups = self.emphasis[self.group], model.survival.pf, len(groups) - 1
+        self.mixture = Mixture(self.failures, self.emphasis)
+        rng = stream(seed, "precision", "trial")
+        trial = white_noise([(rng, self.fields.matrix.shape[1])], TRIAL_SAMPLES)
+        self.mixture.move(trial, rng.random((TRIAL_SAMPLES, 2)))
+        if self.failures.bears_single_precision(trial) and self.past.bears_single_precision(trial):
+            self.precision = self.failures.precision = self.past.precision = np.float32
 
+    @cached_property
+    def others(self) -> Failures:
+        return self.watching(self.sections, self.groups)
 
-class _Sampler:
-    def __init__(self, failures: Failures, anchors: list[Anchors], seed: int) -> None:
-        self.failures, self.mixture = failures, _Mixture(failures, anchors)
-        self.streams, self.choices = failures.fields.streams(seed), stream(seed, "anchor", "choice")
-        self.result = Sampled(Estimate(unit=float(np.exp(self.mixture.log_unit))))
-        self.batch = batch_size(failures.fields)
+    def watching(self, start: int, stop: int) -> Failures:
+        """Of those groups of reaches alone."""
+        own = np.where((self.group >= start) & (self.group < stop), self.group - start, -1)
+        return Failures(self.fields, own, self.batch, self.precision)
 
-    def run_to(self, samples: int) -> None:
-        while self.result.estimate.samples < samples:
-            noise = white_noise(self.streams, self.batch)
-            factor = self.mixture.move(noise, self.choices.random((self.batch, 2)))
+    def batches(self, block: int) -> Iterator[Batch]:
+        streams, choices = self.fields.streams(self.seed, block), stream(self.seed, "anchor", "choice", block)
+        for _ in range(BLOCK // self.batch):
+            noise = white_noise(streams, self.batch)
+            factor = self.mixture.move(noise, choices.random((self.batch, 2)))
             scores = self.failures.matrix @ noise
             outcome = self.failures(noise, scores)
             failed = outcome.failed_sections()
-            weights, counted = np.zeros(self.batch), failed.any(axis=0)
-            weights[counted] = self.mixture.weights(np.compress(counted, scores, axis=1))
-            self.result.add(outcome, failed, weights * factor)
-            self._refuse_if_undefined()
+            kept = np.flatnonzero(failed.any(axis=0))
+            noise = noise.take(kept, axis=1)
+            if self.past.pieces:
+                held = ~self.past.anywhere(noise)
+                kept, noise = kept[held], np.compress(held, noise, axis=1)
+            weights = self.mixture.weights(noise, scores.take(kept, axis=1)) * factor[kept]
+            if self.worth is not None:
+                weights *= (failed[:, kept] * self.worth[:, None]).max(axis=0)
+            yield Batch(kept, noise, weights, failed[:, kept], outcome)
 
-    def _refuse_if_undefined(self) -> None:
-        result, example = self.result, self.result.example
-        settled = result.estimate.samples >= FEWEST_SAMPLES
-        if settled and example and result.undefined > UNDEFINED_SHARE * result.estimate.total:
+    def block(self, number: int) -> Block:
+        weights, pairs, undefined, example = np.zeros(BLOCK), [], 0.0, None
+        cut_sets: dict[CutSet, list[Array]] = {}
+        for index, batch in enumerate(self.batches(number)):
+            samples, failed = index * self.batch + batch.kept, batch.failed
+            if self.groups > self.sections and len(samples):
+                failed = np.vstack([failed, self.others(batch.noise).failed_sections()])
+            section, column = np.nonzero(failed)
+            pairs.append(np.column_stack([section, samples[column]]).astype(np.int32))
+            weights[samples] = batch.weights
+            undefined += float(batch.weights[batch.outcome.undefined[batch.kept]].sum())
+            example = example or batch.outcome.example
+            for cut_set, each in batch.outcome.failed.items():
+                cut_sets.setdefault(cut_set, []).append(np.asarray(each.any(axis=0)))
+        occurs = {cut_set: np.concatenate(each) for cut_set, each in cut_sets.items()}
+        unit = float(np.exp(self.mixture.log_unit)) / self.survival
+        return Block(unit, weights, np.concatenate(pairs), occurs, undefined, example)
+
+
+def batch_size(grid: Grid) -> int:
+    """Large enough that a single reach is worth an array call, and small enough for the cache."""
+    sites = grid.is_coarse.sum()
+    size = min(max(min(VALUES_AT_ONCE * len(grid.reaches), ALL_VALUES) / sites, 128), MOST_VALUES / sites)
+    return int(2 ** np.clip(np.round(np.log2(size)), 4, np.log2(BLOCK)))
+
+
+def median_fails(model: Model) -> bool:
+    return any(
+        (each.beta == 0).any()
+        for reach in model.reaches
+        for each in reach.anchors
+        if each.cut_set in reach.tree.cut_sets
+    )
+
+
+def _draw(sampler: tasks.Shared[Sampler], number: int) -> Block:
+    return sampler.value.block(number)
+
+
+class Run:
+    """Samples of one model, to which more can be added."""
+
+    def __init__(
+        self, model: Model, seed: int, plain: bool, others: Sequence[list[Reach]] = (), worth: Array | None = None
+    ) -> None:
+        self.sampler = tasks.Shared(partial(Sampler, model, seed, plain, others, worth))
+        self.result = Sampled(len(model.sections) + len(others), Estimate(unit_cov=model.survival.cov))
+        self.extend_to(FEWEST_BLOCKS * BLOCK)
+
+    def extend_to(self, samples: float) -> None:
+        for block in tasks.run(partial(_draw, self.sampler), range(len(self.result.blocks), ceil(samples / BLOCK))):
+            self.result.estimate.unit = block.unit
+            self.result.add(block)
+        if (example := self.result.example) and self.result.undefined > UNDEFINED_SHARE * self.result.estimate.total:
             values = ", ".join(f"{name} = {value:.4g}" for name, value in example.values.items()) or "any input"
             raise GeorelError(
                 f"mechanisms.{example.mechanism}: the margin is not a number (NaN) at {example.chainage:.0f} m on line "
@@ -191,19 +242,18 @@ class _Sampler:
             )
 
 
-def sample(fields: Fields, section_of_reach: Array, anchors: list[Anchors], target_cov: float, seed: int) -> Sampled:
-    """Sample until the coefficient of variation meets the target, or the budget is spent."""
-    failures = Failures(fields, section_of_reach)
-    median_fails = any((each.beta == 0).any() for each in anchors)
-    sampler = _Sampler(failures, [] if median_fails else anchors, seed)
-    sampler.run_to(FEWEST_SAMPLES)
-    if sampler.result.estimate.pf > PLAIN_ABOVE and not median_fails:
-        sampler = _Sampler(failures, [], seed)
-        sampler.run_to(FEWEST_SAMPLES)
-    estimate = sampler.result.estimate
-    budget = max(SAMPLE_BUDGET / target_cov**2, 8 * FEWEST_SAMPLES)
-    while not estimate.meets(target_cov) and estimate.samples < (budget if estimate.total else 8 * FEWEST_SAMPLES):
+def sample(
+    model: Model, target_cov: float, seed: int, others: Sequence[list[Reach]] = (), worth: Array | None = None
+) -> Sampled:
+    """Of a model with anchors, until the coefficient of variation meets the target or the budget is spent."""
+    plain = median_fails(model)
+    run = Run(model, seed, plain, others, worth)
+    if run.result.estimate.pf * model.survival.pf > PLAIN_ABOVE and not plain:
+        run = Run(model, seed, True, others, worth)
+    estimate, without_failure = run.result.estimate, 8 * FEWEST_BLOCKS * BLOCK
+    budget = max(SAMPLE_BUDGET / target_cov**2, without_failure)
+    while not estimate.meets(target_cov) and estimate.samples < (budget if estimate.total else without_failure):
         # Aim a little past the target: stopping the moment it is met would favour lucky runs.
-        growth = np.clip(1.1 * (estimate.cov / target_cov) ** 2, 1.2, 8) if estimate.total else 8
-        sampler.run_to(ceil(min(growth * estimate.samples, budget)))
-    return sampler.result
+        growth = np.clip(1.05 * (estimate.cov / estimate.own_part(target_cov)) ** 2, 1.1, 8) if estimate.total else 8
+        run.extend_to(min(growth * estimate.samples, budget))
+    return run.result
