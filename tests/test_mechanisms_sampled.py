@@ -116,7 +116,7 @@ def test_the_tabulated_circles_agree_with_a_search_for_every_sample(tmp_path, si
     assert compute(study).system.pf == pytest.approx((cheap < 0).mean(), rel=0.2)
 
     # A full search can only lower F, so it is needed only for the samples that just hold. Take some of those.
-    problem = SlopeProblem(Stretch(study.plan, study.project.lines[0], reach.chainage), side, core)
+    problem = SlopeProblem(Stretch(study.scope, study.project.lines[0], reach.chainage), side, core)
     order, failing = np.argsort(cheap), int((cheap < 0).sum())
     tried = order[np.linspace(0.5 * failing, 2.5 * failing, 40).astype(int)]
     true = np.array([problem.in_full({key: each[n] for key, each in values.items()}) for n in tried])
@@ -145,7 +145,7 @@ def test_the_weakest_dune_profiles_stand_for_all_of_them(tmp_path):
     study = prepare(dune_project(tmp_path))
     (element,) = study.elements
     stretch = Stretch(
-        study.plan, study.project.lines[0], element.reaches[0].chainage, element.stations, study.stations.offsets
+        study.scope, study.project.lines[0], element.reaches[0].chainage, element.stations, study.stations.offsets
     )
     every = [dunes.Dune.from_scan(ground, 50) for ground in stretch.scanned_ground()]
     truth = (dunes.dune_margin(every, plain_fields(element.reaches[0], 20_000, 1)) < 0).mean()

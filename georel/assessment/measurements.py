@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from georel.assessment.plan import Plan
+from georel.assessment.scope import Scope
 from georel.assessment.variables import Stretch, Unknown
 from georel.errors import GeorelError
 from georel.inputs.project import Project
@@ -15,16 +15,16 @@ SURPRISING_SCORE = 3.5
 IMPOSSIBLE_SCORE = 7.0
 
 
-def read_measurements(project: Project, plan: Plan, warnings: list[str]) -> dict[str, Measurements]:
+def read_measurements(project: Project, scope: Scope, warnings: list[str]) -> dict[str, Measurements]:
     rows: dict[str, list[tuple[str, float, float, float, float]]] = {}
     for table, settings in zip(project.measurements, project.settings.measurements, strict=True):
-        if settings.variable in plan.variables:
-            rows.setdefault(settings.variable, []).extend(_scores(table, settings, project, plan, warnings))
+        if settings.variable in scope.variables:
+            rows.setdefault(settings.variable, []).extend(_scores(table, settings, project, scope, warnings))
     return {name: Measurements(*map(np.array, zip(*own, strict=True))) for name, own in rows.items()}
 
 
 def _scores(
-    table: Table, settings: MeasurementSettings, project: Project, plan: Plan, warnings: list[str]
+    table: Table, settings: MeasurementSettings, project: Project, scope: Scope, warnings: list[str]
 ) -> list[tuple[str, float, float, float, float]]:
     name = settings.variable
     values, place = table.numbers(table.require(settings.column or name)), locate_rows(table, project.lines)
@@ -32,7 +32,7 @@ def _scores(
     for row in np.flatnonzero(~np.isnan(values) & (place.distance <= settings.max_distance)):
         line, value = project.lines[place.line[row]], values[row]
         try:
-            prior = Stretch(plan, line, place.chainage[[row, row]]).field(name).distribution
+            prior = Stretch(scope, line, place.chainage[[row, row]]).field(name).distribution
         except Unknown:
             continue
         score, median = float(prior.score(value)), float(prior.value(0.0))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from georel import memo
 from georel.arrays import Array
-from georel.assessment.plan import Plan, structure_types
+from georel.assessment.scope import Scope, structure_types
 from georel.assessment.trees import Composed, compose
 from georel.assessment.variables import Stretch
 from georel.mechanisms.definitions import SCANNED_GROUND, SHEET_PILE, WALL, Keys, MechanismDefinition, Pending
@@ -61,15 +61,15 @@ class Prepared:
         self.gaps.append(Gap(start, end, reason))
 
 
-def prepare_sections(sections: list[Section], stations: Stations | None, plan: Plan) -> list[Prepared]:
+def prepare_sections(sections: list[Section], stations: Stations | None, scope: Scope) -> list[Prepared]:
     tables = stations.tables if stations else {}
     lines = {section.line.id: section.line for section in sections}
     covered = {name: coverage(table, lines[name].length).ravel() for name, table in tables.items()}
     offsets = stations.offsets if stations else np.zeros(0)
     prepared = [
-        _prepare_structure(each, plan)
+        _prepare_structure(each, scope)
         if each.structure
-        else _prepare(each, tables.get(each.line.id), offsets, covered.get(each.line.id, np.zeros(0)), plan)
+        else _prepare(each, tables.get(each.line.id), offsets, covered.get(each.line.id, np.zeros(0)), scope)
         for each in sections
     ]
     _make_margins([reach for each in prepared for reach in each.reaches])
@@ -87,25 +87,25 @@ def _make_margins(reaches: list[Reach]) -> None:
         margins[name] = made
 
 
-def _prepare_structure(section: Section, plan: Plan) -> Prepared:
+def _prepare_structure(section: Section, scope: Scope) -> Prepared:
     assert section.structure is not None
     (table, row), prepared = section.structure, Prepared(section)
     kind = structure_types(table)[row]
     prepared.defence_types.append(kind)
-    stretch = Stretch(plan, section.line, np.full(2, section.start), structure=section.structure)
+    stretch = Stretch(scope, section.line, np.full(2, section.start), structure=section.structure)
     _add_reach(prepared, stretch, compose(stretch, kind), -section.id)
     return prepared
 
 
-def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, covered: Array, plan: Plan) -> Prepared:
+def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, covered: Array, scope: Scope) -> Prepared:
     prepared, line = Prepared(section), section.line
     if section.border.kind == GAP:
         covered = np.zeros(0)
     if table is not None and len(covered):
         prepared.stations = _own_stations(section, table, covered)
         prepared.geometry = {} if prepared.stations is None else section_geometry(prepared.stations)
-    types = plan.types_along(line)
-    for start, end in pairwise(_edges(section, covered, plan)):
+    types = scope.types_along(line)
+    for start, end in pairwise(_edges(section, covered, scope)):
         middle = (start + end) / 2
         if (kind := types.at(middle)) not in prepared.defence_types:
             prepared.defence_types.append(kind)
@@ -114,11 +114,11 @@ def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, cover
             own = own[within]
         geometry = prepared.geometry if own is not None else {}
         stretch = Stretch(
-            plan, line, _knots(start, end, own, plan), own, offsets, geometry, is_wall=plan.family(kind) in WALLS
+            scope, line, _knots(start, end, own, scope), own, offsets, geometry, is_wall=scope.family(kind) in WALLS
         )
         composed = compose(stretch, kind)
         # What little could be assessed without the survey must not pass for the whole.
-        from_survey = {*plan.surveyed, SCANNED_GROUND} if own is None and not stretch.is_wall else set()
+        from_survey = {*scope.surveyed, SCANNED_GROUND} if own is None and not stretch.is_wall else set()
         if table is not None and any(set(lacks) <= from_survey for lacks in composed.left_out.values()):
             prepared.add_gap(start, end, gap_reason(table, start, end))
         else:
@@ -142,10 +142,10 @@ def _own_stations(section: Section, table: pd.DataFrame, covered: Array) -> pd.D
     return table[usable].iloc[max(after - 1, 0) : after + 1]
 
 
-def _edges(section: Section, covered: Array, plan: Plan) -> list[float]:
-    changes = [plan.attributes.steps(section.line, *column).borders for column in plan.attribute_columns().items()]
+def _edges(section: Section, covered: Array, scope: Scope) -> list[float]:
+    changes = [scope.attributes.steps(section.line, *column).borders for column in scope.attribute_columns().items()]
     changes.append(np.zeros(0))
-    if plan.formulas.events.keys() & set(plan.variables):
+    if scope.formulas.events.keys() & set(scope.variables):
         changes.append(section.line.piece_borders)
     cuts = np.concatenate(changes)
     cuts = np.union1d(
@@ -155,11 +155,11 @@ def _edges(section: Section, covered: Array, plan: Plan) -> list[float]:
     return [section.start, *cuts[np.diff(cuts, prepend=-np.inf) > SHORTEST_REACH].tolist(), section.end]
 
 
-def _knots(start: float, end: float, stations: pd.DataFrame | None, plan: Plan) -> Array:
+def _knots(start: float, end: float, stations: pd.DataFrame | None, scope: Scope) -> Array:
     inner = np.zeros(0)
     if stations is not None:
         inner = stations["chainage_m"].to_numpy()
-    elif "orientation" in plan.variables:
+    elif "orientation" in scope.variables:
         inner = np.arange(start, end, ORIENTATION_STEP)
     return np.concatenate([[start], inner[(inner > start + SHORTEST_REACH) & (inner < end - SHORTEST_REACH)], [end]])
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from georel.assessment.formulas import read_formulas
 from georel.assessment.measurements import read_measurements
-from georel.assessment.plan import Plan
 from georel.assessment.plausibility import doubts
 from georel.assessment.reaches import WALLS, Prepared, prepare_sections
+from georel.assessment.scope import Scope
 from georel.assessment.standards import Standard, read_standards
 from georel.errors import Problems, located
 from georel.inputs.history import Record
@@ -37,7 +37,7 @@ def silent(step: str) -> Callable[[float], None]:
 @dataclass(frozen=True, eq=False)
 class Study:
     project: Project
-    plan: Plan
+    scope: Scope
     stations: Stations | None
     division: Division
     elements: list[Prepared]  # the sections, then the structures
@@ -75,7 +75,7 @@ class Study:
         return trees
 
 
-def _read_inputs(path: Path, problems: Problems) -> tuple[Project, Plan, dict[str | None, Standard | None]]:
+def _read_inputs(path: Path, problems: Problems) -> tuple[Project, Scope, dict[str | None, Standard | None]]:
     """Goes on past each problem for as long as what follows does not hang on it."""
     path, settings = read_settings(path, problems)
     own = Problems()
@@ -84,28 +84,28 @@ def _read_inputs(path: Path, problems: Problems) -> tuple[Project, Plan, dict[st
     project = open_what_opens(path, settings, problems)
     if len(project.attributes) + len(project.structures) < len(settings.attributes) + len(settings.structures):
         problems.stop_if_any()  # their columns would all seem to be missing
-    plan, standards = Plan(project, formulas, Attributes(project)), {}
+    scope, standards = Scope(project, formulas, Attributes(project)), {}
     with problems.gather(), located(path.name):
-        plan.check(is_whole=not problems.found)
+        scope.check(is_whole=not problems.found)
     with problems.gather(), located(path.name):
-        standards = read_standards(project, plan.attributes)
-    for column, line in product(plan.attribute_columns().items(), project.lines):
+        standards = read_standards(project, scope.attributes)
+    for column, line in product(scope.attribute_columns().items(), project.lines):
         with problems.gather():
-            plan.attributes.steps(line, *column)
-    return project, plan, standards
+            scope.attributes.steps(line, *column)
+    return project, scope, standards
 
 
 def prepare(path: Path, last: Record | None = None, progress: Progress = silent) -> Study:
     """Read the inputs, find the profiles, and cut the sections. Raises every problem that it can see at once."""
     advance, problems = progress("Reading the inputs"), Problems()
     with problems.gather():
-        project, plan, standards = _read_inputs(path, problems)
+        project, scope, standards = _read_inputs(path, problems)
     problems.stop_if_any()
-    path, settings, formulas, attributes = project.path, project.settings, plan.formulas, plan.attributes
+    path, settings, formulas, attributes = project.path, project.settings, scope.formulas, scope.attributes
     advance(1)
 
     project.other_files += formulas.files
-    families = {line.id: plan.types_along(line).map(plan.family) for line in project.lines}
+    families = {line.id: scope.types_along(line).map(scope.family) for line in project.lines}
     stations = None
     if project.surveys:
         stations = read_stations(project, progress("Reading the profiles"), lambda line, at: families[line.id].at(at))
@@ -114,15 +114,15 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
         for name, own in families.items()
     }
     advance = progress("Cutting the sections")
-    division = divide(project, stations, attributes, plan.attribute_columns(), walls, last)
-    warnings = [*project.warnings, *(stations.warnings if stations else ()), *plan.warnings]
+    division = divide(project, stations, attributes, scope.attribute_columns(), walls, last)
+    warnings = [*project.warnings, *(stations.warnings if stations else ()), *scope.warnings]
     if stations and (terrain := water_side_evidence(stations)).contradicts:
         warnings.append(
             f'line.water_side is "{settings.line.water_side}", but the terrain suggests the other side: there '
             f"{terrain.reason}. Check it on the map, looking along the line from chainage 0."
         )
     with located(path.name):
-        sections = prepare_sections(division.sections, stations, plan)
+        sections = prepare_sections(division.sections, stations, scope)
     groups: dict[str, list[int]] = {}
     for index, system in enumerate(section.section.line.system for section in sections if section.reaches):
         if system is not None:
@@ -132,13 +132,13 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
         sections=[section.reaches for section in sections if section.reaches],
         correlations=formulas.correlations,
         rings={line.id: line.length for line in project.lines if line.is_ring},
-        measurements=read_measurements(project, plan, warnings),
+        measurements=read_measurements(project, scope, warnings),
     )
     if model.sections:
         with located(path.name):
             check(model)
     advance(1)
-    return Study(project, plan, stations, division, sections, model, standards, warnings + doubts(sections))
+    return Study(project, scope, stations, division, sections, model, standards, warnings + doubts(sections))
 
 
 def compute(study: Study, progress: Progress = silent) -> Reliability | None:
@@ -148,7 +148,7 @@ def compute(study: Study, progress: Progress = silent) -> Reliability | None:
     analysis, advance = study.project.settings.analysis, progress("Computing the probabilities")
     load = (
         analysis.fragility_variable
-        if analysis.fragility and analysis.fragility_variable in study.plan.variables
+        if analysis.fragility and analysis.fragility_variable in study.scope.variables
         else None
     )
     with located(study.project.path.name):

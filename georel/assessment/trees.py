@@ -25,27 +25,27 @@ class Composed:
 
 def compose(stretch: Stretch, kind: str) -> Composed:
     """The user's own tree is assessed whole or not at all. A default tree goes as far as the data does."""
-    plan, result = stretch.plan, Composed()
+    scope, result = stretch.scope, Composed()
 
     def available(name: str) -> bool:
         if name not in result.margins and name not in result.left_out:
             try:
-                if lacks := plan.lacking(name):
+                if lacks := scope.lacking(name):
                     raise Unknown(*lacks)
                 result.margins[name] = _margin(name, stretch, result)
             except Unknown as unknown:
                 result.left_out[name] = list(unknown.args)
         return name in result.margins
 
-    if tree := plan.own_tree(kind):
+    if tree := scope.own_tree(kind):
         result.tree = tree if all(list(map(available, tree.mechanisms))) else None
-    elif leading := [branch for branch in plan.branches(kind) if available(branch.lead)]:
+    elif leading := [branch for branch in scope.branches(kind) if available(branch.lead)]:
         result.tree = any_of(all_of(map(event, [each.lead, *filter(available, each.guards)])) for each in leading)
     return result
 
 
 def _margin(name: str, stretch: Stretch, result: Composed) -> Margin:
-    formulas = stretch.plan.formulas
+    formulas = stretch.scope.formulas
     if name in formulas.margins:
         stretch.require(formulas.margins[name].variables)
         if name in formulas.curve_ranges:
@@ -55,7 +55,7 @@ def _margin(name: str, stretch: Stretch, result: Composed) -> Margin:
             )
         return formulas.margins[name]
     definition = _definition(name, stretch)
-    stretch.require(variables := stretch.plan.needs(definition))
+    stretch.require(variables := stretch.scope.needs(definition))
     if definition.build:
         margin = definition.build(stretch)
     else:
@@ -71,10 +71,10 @@ def _margin(name: str, stretch: Stretch, result: Composed) -> Margin:
 
 
 def _definition(name: str, stretch: Stretch) -> MechanismDefinition:
-    first = stretch.plan.definitions(name)[0]
+    first = stretch.scope.definitions(name)[0]
     if first.chosen_by and (choice := stretch.choice(first.chosen_by)):
         return MECHANISMS[name][choice]
-    if first.must_be_chosen and name not in stretch.plan.formulas.chosen:
+    if first.must_be_chosen and name not in stretch.scope.formulas.chosen:
         raise Unknown(f"a choice of {first.chosen_by}")
     return first
 
@@ -89,7 +89,7 @@ def _shared_margin(definition: MechanismDefinition, variables: tuple[str, ...]) 
 def _outside(name: str, ranges: tuple[Range, ...], margin: Margin, stretch: Stretch) -> list[str]:
     if not ranges:
         return []
-    load = stretch.plan.settings.analysis.fragility_variable
+    load = stretch.scope.settings.analysis.fragility_variable
     values = {each: np.array(stretch.exceeded(each, SEVERE if each == load else 0.5)) for each in margin.variables}
     remarks = []
     for valid in ranges:

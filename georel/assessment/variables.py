@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from georel.arrays import Array, running_median
 from georel.assessment import ground
 from georel.assessment.formulas import FIELD_KEYS
-from georel.assessment.plan import Plan
+from georel.assessment.scope import Scope
 from georel.errors import GeorelError, located, suggestion
 from georel.inputs.lines import Line
 from georel.inputs.tables import Table
@@ -39,7 +39,7 @@ class Unknown(Exception):
 class Stretch:
     """Part of a section along which no attribute changes, or a structure. It is the `Site` of the mechanisms."""
 
-    plan: Plan
+    scope: Scope
     line: Line
     chainage: Array  # its ends, and the stations between
     stations: pd.DataFrame | None = None  # those that speak for it, if the survey covers it
@@ -79,14 +79,14 @@ class Stretch:
         return float(np.median(self.field(name).distribution.value(-ndtri(probability))))
 
     def choice(self, name: str) -> str | None:
-        word = self._attribute(name, as_text=True) or self.plan.settings.choices.get(name)
+        word = self._attribute(name, as_text=True) or self.scope.settings.choices.get(name)
         if word is not None and plain_name(word) not in CHOICES[name]:
             raise GeorelError(f'{name} is "{word}" {self.place}. {suggestion(word, CHOICES[name])}')
         return word and plain_name(word)
 
     def soil(self) -> list[SoilLayer]:
         layers: list[SoilLayer] = []
-        for each in self.plan.settings.soil:
+        for each in self.scope.settings.soil:
             own = {key: float(np.mean(self._number(given))) for key, given in each.numbers.items()}
             layer = SoilLayer(each.name, own["bottom"], own["weight"], own.get("saturated_weight", own["weight"]))
             if (layers and layer.bottom > layers[-1].bottom) or not 5 < layer.weight <= layer.saturated_weight < 30:
@@ -99,7 +99,7 @@ class Stretch:
 
     def steep_ground(self, side: str) -> Ground:
         shape = ("crest_level", "crest_width", "outer_slope", "inner_slope")
-        is_overridden = any(name in self.plan.settings.variables for name in shape)
+        is_overridden = any(name in self.scope.settings.variables for name in shape)
         if (
             self.stations is not None
             and not is_overridden
@@ -117,13 +117,13 @@ class Stretch:
         raise Unknown("a survey that reaches the beach (check water_side and stations.half_width)")
 
     def _resolve(self, name: str) -> RandomField:
-        plan, definition = self.plan, definition_of(name)
-        if variable := plan.formulas.variables.get(name):
+        scope, definition = self.scope, definition_of(name)
+        if variable := scope.formulas.variables.get(name):
             keys = {"distribution": variable.distribution, "yearly": variable.yearly, **variable.numbers}
             return self._from_keys(keys, f"variables.{name}")
-        if name in plan.formulas.events:
+        if name in scope.formulas.events:
             return self._event(name)
-        if name in SPLIT_SLOPES and "outer_slope" in plan.formulas.variables:
+        if name in SPLIT_SLOPES and "outer_slope" in scope.formulas.variables:
             raise Unknown(name)  # the user's own slope must not be outdone by the survey's
         if surveyed := self._from_survey(name):
             return surveyed
@@ -146,14 +146,14 @@ class Stretch:
             table, row = self.structure
             if not pd.isna(value := (table.texts(column) if as_text else table.numbers(column))[row]):
                 return value
-        if self.plan.attributes.has(name):
-            return self.plan.attributes.steps(self.line, name, as_text).at(self.chainage[[0, -1]].mean())
+        if self.scope.attributes.has(name):
+            return self.scope.attributes.steps(self.line, name, as_text).at(self.chainage[[0, -1]].mean())
         return None
 
     def _shows(self, name: str) -> bool:
         return (
             self.stations is not None
-            and name in self.plan.surveyed
+            and name in self.scope.surveyed
             and not (self.is_wall and self._attribute(name) is not None)
         )
 
@@ -173,7 +173,7 @@ class Stretch:
                 return float(self.stations[name].median())
         if (value := self._attribute(name)) is not None:
             return float(value)
-        if name == "orientation" and (side := self.plan.settings.line.water_side):
+        if name == "orientation" and (side := self.scope.settings.line.water_side):
             return self.line.facing(self.chainage, side)
         raise Unknown(name)
 
@@ -226,7 +226,7 @@ class Stretch:
 
     def _event(self, name: str) -> RandomField:
         """A margin of unit spread that is negative with just that probability."""
-        given = self.plan.formulas.events[name]
+        given = self.scope.formulas.events[name]
         probability = float(np.mean(self._number(given)))
         if not 0 <= probability <= 1:
             where = self._where(f"mechanisms.{name.split()[0]}.probability", {"probability": given})

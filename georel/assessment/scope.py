@@ -37,7 +37,7 @@ def structure_types(table: Table) -> list[str]:
     return [plain_name(text or STRUCTURE) for text in table.optional_texts(TYPE_COLUMN)]
 
 
-class Plan:
+class Scope:
     """A variable comes from [variables], else the survey, else a column of its name, else its default."""
 
     def __init__(self, project: Project, formulas: Formulas, attributes: Attributes) -> None:
