@@ -43,11 +43,28 @@ def run(
     scheduler
         The address of a Dask scheduler, whose workers then do the computing.
     """
+    return run_with_progress(Path(path), *_destination(path, out, write), silent, workers, scheduler)
+
+
+def plan(
+    path: AnyPath,
+    out: AnyPath | None = None,
+    *,
+    budget: float | None = None,
+    write: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """As `run`, and plan the project's measures as `georel plan` does. `budget` overrides that of the project."""
+    return run_with_progress(Path(path), *_destination(path, out, write), silent, workers, scheduler, True, budget)
+
+
+def _destination(path: AnyPath, out: AnyPath | None, write: bool) -> tuple[Path, bool]:
     folder = results_folder(path, out)
     if write and out is None and not os.access(folder if folder.exists() else folder.parent, os.W_OK):
-        warnings.warn(f"{folder} cannot be written, so the results are only returned.", stacklevel=2)
-        write = False
-    return run_with_progress(Path(path), folder, write, silent, workers, scheduler)
+        warnings.warn(f"{folder} cannot be written, so the results are only returned.", stacklevel=3)
+        return folder, False
+    return folder, write
 
 
 def check(path: AnyPath) -> list[str]:
@@ -74,13 +91,20 @@ def results_folder(path: AnyPath, out: AnyPath | None) -> Path:
 
 
 def run_with_progress(
-    path: Path, folder: Path, write: bool, progress: Progress, workers: int | None = None, scheduler: str | None = None
+    path: Path,
+    folder: Path,
+    write: bool,
+    progress: Progress,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    with_plan: bool = False,
+    budget: float | None = None,
 ) -> Results:
     if write:
         check_folder(folder)
     earlier = last_records(folder)
     with tasks.spread(workers, scheduler), memo.remembering(folder / MEMO_FILE) as remembered:
-        results = assess(path, earlier, progress)
+        results = assess(path, earlier, progress, with_plan, budget)
         if write:
             publish(results, folder, earlier, progress("Writing the results"))
             remembered.save(folder / MEMO_FILE)

@@ -1,5 +1,7 @@
 """The cross-sections on which mechanisms work that need more than a few figures."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -46,3 +48,40 @@ def down_to_the_beach(stations: pd.DataFrame, offsets: Array, water_level: float
         if (level[: dry[np.abs(offset[dry]).argmin()]] < water_level).any() if len(dry) else len(level) > 4:
             found.append(Ground(offset, level, {}))
     return found if len(found) >= (1 - MOST_UNREACHED) * len(stations) else []
+
+
+def reshaped(found: Ground, change: Mapping[str, float]) -> Ground:
+    """With another crest level, crest width or slope. The outer toe stays, and the land behind moves along."""
+    at = np.array([found.points[corner] for corner in CORNERS])
+    level = np.interp(at, found.offset, found.level)
+    heights, runs = np.maximum(level[1:3] - level[[0, 3]], 0.1), np.diff(at)
+    rise = change.get("crest_level", 0.0)
+    slopes = runs[[0, 2]] / heights + [change.get("outer_slope", 0.0), change.get("inner_slope", 0.0)]
+    outer, inner = slopes * (heights + rise)
+    moved = at[0] + np.append(0, np.cumsum(np.maximum([outer, runs[1] + change.get("crest_width", 0.0), inner], 0.1)))
+    offset = found.offset + np.interp(found.offset, at, moved - at)
+    level = found.level + np.interp(found.offset, at, [0, rise, rise, 0])
+    return Ground(offset, level, dict(zip(CORNERS, moved.tolist(), strict=True)))
+
+
+def with_berm(found: Ground, width: float, height: float | None) -> Ground:
+    """On the inner slope, by default at a third of its height. A ditch moves along with the toe."""
+    top, toe = found.points["inner_crest"], found.points["inner_toe"]
+    high, *beyond = np.interp([top, toe, toe + 1], found.offset, found.level)
+    low = min(beyond)  # the toe itself is rounded
+    level = low + min(height or (high - low) / 3, 0.95 * (high - low))
+    slope = np.union1d(found.offset[(found.offset > top) & (found.offset < toe)], [top, toe])
+    at = float(np.interp(-level, -np.minimum.accumulate(np.interp(slope, found.offset, found.level)), slope))
+    before, after = found.offset < at, found.offset > at
+    return Ground(
+        np.r_[found.offset[before], at, at + width, found.offset[after] + width],
+        np.r_[found.level[before], level, level, found.level[after]],
+        {**found.points, "inner_toe": toe + width},
+    )
+
+
+def widened(dune: Ground, width: float) -> Ground:
+    """With that much more sand behind the top nearest the line."""
+    top = int((dune.level - np.abs(dune.offset) / 10).argmax())
+    offset = np.r_[dune.offset[: top + 1], dune.offset[top:] + width]
+    return Ground(offset, np.insert(dune.level, top, dune.level[top]), {})

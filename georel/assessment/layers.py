@@ -11,6 +11,7 @@ import shapely
 
 from georel.arrays import Array
 from georel.assessment.classes import NOT_ASSESSED, class_limits, class_of
+from georel.assessment.kinds import KINDS, kind_of
 from georel.assessment.reaches import Prepared
 from georel.assessment.study import Study
 from georel.inputs.project import Project
@@ -31,12 +32,15 @@ STATION_FIGURES = [*SHOWN_FIGURES, "crest_error", "orientation", "cell_size", "s
 MEASURED = dict.fromkeys(["chainage_m", *STATION_FIGURES], REAL)
 
 
-def _layer(project: Project, rows: Any, columns: dict[str, str], geometry: Iterable[Any]) -> gpd.GeoDataFrame:
+def table(rows: Any, columns: dict[str, str]) -> pd.DataFrame:
     """With the same columns and types whether it has rows or not."""
     frame = pd.DataFrame(rows).reindex(columns=list(columns)).reset_index(drop=True)
-    frame = frame.astype({name: "string" if kind == TEXT else kind for name, kind in columns.items()})
+    return frame.astype({name: "string" if kind == TEXT else kind for name, kind in columns.items()})
+
+
+def layer(project: Project, rows: Any, columns: dict[str, str], geometry: Iterable[Any]) -> gpd.GeoDataFrame:
     network = project.network
-    return gpd.GeoDataFrame(frame, geometry=list(geometry), crs=network.crs).to_crs(network.output_crs)
+    return gpd.GeoDataFrame(table(rows, columns), geometry=list(geometry), crs=network.crs).to_crs(network.output_crs)
 
 
 DIVISION_COLUMNS = {
@@ -66,15 +70,23 @@ def _shape(section: Section) -> shapely.Geometry:
     return section.line.part(section.start, section.end)
 
 
+def as_line(section: Section) -> shapely.LineString:
+    """A structure shows as a short piece of its line."""
+    return section.line.part(section.start - 5 * bool(section.structure), section.end + 5 * bool(section.structure))
+
+
 def division_layer(study: Study) -> gpd.GeoDataFrame:
     """The sections with their geometry alone."""
     own = [each for each in study.elements if not each.section.structure]
     rows = [_identity(each) | _geometry(each) for each in own]
-    return _layer(study.project, rows, DIVISION_COLUMNS | GEOMETRY_COLUMNS, (_shape(each.section) for each in own))
+    return layer(study.project, rows, DIVISION_COLUMNS | GEOMETRY_COLUMNS, (_shape(each.section) for each in own))
 
 
-def element_layers(study: Study, figures: list[SectionReliability | None]) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    """The sections, and the structures."""
+def element_layers(
+    study: Study, figures: list[SectionReliability | None], more: dict[int, dict[str, Any]]
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """The sections, and the structures. `more` has further columns for each."""
+    added = dict.fromkeys([*(f"alpha2_{kind}" for kind in KINDS), *(name for own in more.values() for name in own)])
     columns = {
         "status": TEXT,
         **dict.fromkeys(["pf", "pf_cov", "beta"], REAL),
@@ -82,18 +94,22 @@ def element_layers(study: Study, figures: list[SectionReliability | None]) -> tu
         **dict.fromkeys(["share", *(f"pf_{name}" for name in sorted({*study.mechanisms, *study.left_out}))], REAL),
         **dict.fromkeys(["influences", "not_assessed", "remarks"], TEXT),
     }
+    last = {name: TEXT if name in ("flood_area", "over_share") else REAL for name in added}
     layers = []
     for is_structure, own_columns in (
-        (False, DIVISION_COLUMNS | columns | GEOMETRY_COLUMNS),
-        (True, STRUCTURE_COLUMNS | columns),
+        (False, DIVISION_COLUMNS | columns | GEOMETRY_COLUMNS | last),
+        (True, STRUCTURE_COLUMNS | columns | last),
     ):
         pairs = [
             pair
             for pair in zip(study.elements, figures, strict=True)
             if bool(pair[0].section.structure) == is_structure
         ]
-        rows = [_identity(each) | _geometry(each) | _verdict(study, each, own) for each, own in pairs]
-        layers.append(_layer(study.project, rows, own_columns, (_shape(each.section) for each, _ in pairs)))
+        rows = [
+            _identity(each) | _geometry(each) | _verdict(study, each, own) | more.get(each.section.id, {})
+            for each, own in pairs
+        ]
+        layers.append(layer(study.project, rows, own_columns, (_shape(each.section) for each, _ in pairs)))
     return layers[0], layers[1]
 
 
@@ -179,16 +195,16 @@ def systems_layer(study: Study, systems: list[dict[str, Any]]) -> gpd.GeoDataFra
         shapely.MultiLineString([line.geometry for line in study.project.network.systems[each["system_id"]]])
         for each in systems
     )
-    return _layer(study.project, systems, {"system_id": TEXT, **dict.fromkeys(figures, REAL), "verdict": TEXT}, shapes)
+    return layer(study.project, systems, {"system_id": TEXT, **dict.fromkeys(figures, REAL), "verdict": TEXT}, shapes)
 
 
 def influences_table(study: Study, figures: list[SectionReliability | None]) -> pd.DataFrame:
     rows = [
-        (each.section.id, name, part)
+        (each.section.id, name, part, kind_of(name, study.scope.formulas))
         for each, own in zip(study.elements, figures, strict=True)
         for name, part in (own.influence.items() if own else ())
     ]
-    columns = {"section_id": WHOLE, "variable": "string", "alpha2": REAL}
+    columns = {"section_id": WHOLE, "variable": "string", "alpha2": REAL, "kind": "string"}
     return pd.DataFrame(rows, columns=list(columns)).astype(columns)
 
 
@@ -199,10 +215,10 @@ def all_stations(stations: Stations | None, sections: Sequence[Section] = ()) ->
     by_line: dict[str, list[tuple[float, int]]] = {}
     for section in (each for each in sections if not each.structure):
         by_line.setdefault(section.line.id, []).append((section.start, section.id))
-    tables = [table.assign(line_id=name) for name, table in stations.tables.items()]
-    for name, table in zip(stations.tables, tables if sections else (), strict=False):
+    tables = [own.assign(line_id=name) for name, own in stations.tables.items()]
+    for name, own in zip(stations.tables, tables if sections else (), strict=False):
         starts, ids = np.array(by_line[name]).T
-        table["section_id"] = ids[np.searchsorted(starts, table["chainage_m"], "right") - 1].astype(int)
+        own["section_id"] = ids[np.searchsorted(starts, own["chainage_m"], "right") - 1].astype(int)
     return pd.concat(tables, ignore_index=True)
 
 
@@ -222,15 +238,15 @@ def stations_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame
         "profile_id": TEXT,
         "survey_date": TEXT,
     }
-    layer = _layer(project, stations, columns, _points(stations))
-    layer["orientation"] %= 360
-    return layer
+    found = layer(project, stations, columns, _points(stations))
+    found["orientation"] %= 360
+    return found
 
 
 def points_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gpd.GeoDataFrame:
     columns = {"line_id": TEXT, "chainage_m": REAL, "profile_id": TEXT, "point": TEXT, "level": REAL, "offset_m": REAL}
     if stations.empty:
-        return _layer(project, [], columns, [])
+        return layer(project, [], columns, [])
     found = [
         (row, point, *place)
         for row, station in enumerate(stations.to_dict("records"))
@@ -239,7 +255,7 @@ def points_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gp
     ]
     own = pd.DataFrame(found, columns=["row", "point", "offset_m", "level"])
     points = stations.iloc[own["row"].astype(int)].reset_index(drop=True).join(own)
-    return _layer(project, points, columns, _points(points, points["offset_m"]))
+    return layer(project, points, columns, _points(points, points["offset_m"]))
 
 
 def cross_sections_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gpd.GeoDataFrame:
@@ -256,7 +272,7 @@ def cross_sections_layer(project: Project, stations: pd.DataFrame, offsets: Arra
                 )
             )
         )
-    return _layer(project, own, columns, shapes)
+    return layer(project, own, columns, shapes)
 
 
 def low_spots_layer(study: Study, stations: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -266,11 +282,11 @@ def low_spots_layer(study: Study, stations: pd.DataFrame) -> gpd.GeoDataFrame:
         **dict.fromkeys(["chainage_m", "from_m", "to_m", "crest_level", "depth"], REAL),
     }
     if stations.empty:
-        return _layer(study.project, [], columns, [])
+        return layer(study.project, [], columns, [])
     depth = study.project.settings.sections.tolerances.crest_level
-    spots = pd.concat(find_low_spots(table, depth) for _, table in stations.groupby("line_id", sort=False))
+    spots = pd.concat(find_low_spots(own, depth) for _, own in stations.groupby("line_id", sort=False))
     own = stations.loc[spots.index]
-    return _layer(
+    return layer(
         study.project, spots.assign(line_id=own["line_id"], section_id=own["section_id"]), columns, _points(own)
     )
 
@@ -288,7 +304,7 @@ def gaps_layer(study: Study) -> gpd.GeoDataFrame:
         for section, gap in gaps
     ]
     columns = {"line_id": TEXT, "section_id": WHOLE, "from_m": REAL, "to_m": REAL, "reason": TEXT}
-    return _layer(study.project, rows, columns, (section.line.part(gap.start, gap.end) for section, gap in gaps))
+    return layer(study.project, rows, columns, (section.line.part(gap.start, gap.end) for section, gap in gaps))
 
 
 CHANGE_COLUMNS = {
@@ -321,12 +337,7 @@ def change_rows(changes: list[Change]) -> pd.DataFrame:
 
 
 def changes_layer(study: Study, changes: list[Change]) -> gpd.GeoDataFrame:
-    """A removed section has no geometry, and a structure shows as a short piece of its line."""
+    """A removed section has no geometry."""
     present = {section.id: section for section in study.division.sections}
-    shapes = (
-        own.line.part(own.start - 5 * bool(own.structure), own.end + 5 * bool(own.structure))
-        if (own := present.get(each.section.id))
-        else None
-        for each in changes
-    )
-    return _layer(study.project, change_rows(changes), CHANGE_COLUMNS, shapes)
+    shapes = (as_line(own) if (own := present.get(each.section.id)) else None for each in changes)
+    return layer(study.project, change_rows(changes), CHANGE_COLUMNS, shapes)

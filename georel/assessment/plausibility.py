@@ -6,11 +6,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from georel.arrays import Array
+from georel.assessment.alterations import covers
 from georel.assessment.reaches import Prepared
+from georel.assessment.timeline import Timeline
 from georel.mechanisms.catalogue import definition_of
 from georel.probability.model import Reach
 
 HIGHEST_DEFENCE = 25.0  # m
+FASTEST_SETTLEMENT = 0.1  # m a year
 RARE = float(-ndtri(1e-3))  # the score of the storm of one in a thousand years
 
 
@@ -18,14 +21,54 @@ def length_in_words(metres: float) -> str:
     return f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:,.1f} km"
 
 
-def doubts(sections: list[Prepared]) -> list[str]:
+def doubts(sections: list[Prepared], timeline: Timeline) -> list[str]:
     reaches = [reach for section in sections for reach in section.reaches]
     unassessed = [
         f"Structure {each.section.id} is not assessed: {each.gaps[0].reason}."
         for each in sections
         if each.section.structure and each.gaps
     ]
-    return [*_gaps(sections), *unassessed, *_units(reaches), *_datum(sections), *_depth_limit(sections)]
+    return [
+        *_gaps(sections),
+        *unassessed,
+        *_units(reaches),
+        *_datum(sections),
+        *_depth_limit(sections),
+        *_settlement(sections, timeline),
+        *_works(sections, timeline),
+    ]
+
+
+def _settlement(sections: list[Prepared], timeline: Timeline) -> list[str]:
+    if timeline.settings.time is None:
+        return []
+    pairs = [pair for each in sections for pair in zip(each.stretches, each.reaches, strict=True)]
+    rates = [
+        (timeline.settlement_rate(own), np.ptp(own.chainage)) for own, reach in pairs if "crest_level" in reach.fields
+    ]
+    if not rates and timeline.settings.time.settlement_rate:
+        return ["time.settlement_rate lowers crest_level, which no mechanism uses. Use [[deterioration]] in its place."]
+    found = []
+    if length := sum(length for rate, length in rates if rate is None):
+        found.append(
+            f"On {length_in_words(length)} no settlement is counted: it is neither measured between two surveys, nor "
+            "given as time.settlement_rate."
+        )
+    if (odd := max((rate or 0 for rate, _ in rates), key=abs, default=0)) < 0 or odd > FASTEST_SETTLEMENT:
+        found.append(f"The crest settles {odd:.2g} m a year in places. Check that this is in metres, and downward.")
+    return found
+
+
+def _works(sections: list[Prepared], timeline: Timeline) -> list[str]:
+    return [
+        f"works[{number}] lies on no assessed stretch or structure that suits its measure, so it does not count."
+        for number, work in enumerate(timeline.settings.works, 1)
+        if not any(
+            covers(work, own.line.id, own.middle) and work.measure in (done.name for done in own.works)
+            for each in sections
+            for own in each.stretches
+        )
+    ]
 
 
 def _gaps(sections: list[Prepared]) -> list[str]:
@@ -85,12 +128,12 @@ def _datum(sections: list[Prepared]) -> list[str]:
 def _depth_limit(sections: list[Prepared]) -> list[str]:
     length = 0.0
     for section in sections:
-        for reach in section.reaches:
-            if {"breaker_index", "foreshore_level"} <= reach.fields.keys():
+        for reach, stretch in zip(section.reaches, section.stretches, strict=True):
+            if {"breaker_index", "foreshore_level", "water_level"} <= reach.fields.keys():
                 bed = _at(reach, "foreshore_level", 0.0)
                 limit = _at(reach, "breaker_index", 0.0) * (_at(reach, "water_level", RARE) - bed)
                 is_surveyed = np.ndim(bed) > 0  # only the survey gives a level for each station
-                if is_surveyed and np.any(limit < _at(reach, "wave_height", 1.0)):
+                if is_surveyed and np.any(limit < stretch.exceeded("wave_height", 0.16)):
                     length += reach.chainage[-1] - reach.chainage[0]
     if not length:
         return []

@@ -12,7 +12,9 @@ from georel.arrays import Array
 from georel.assessment.scope import Scope, structure_types
 from georel.assessment.trees import Composed, compose
 from georel.assessment.variables import Stretch
+from georel.inputs.lines import Line
 from georel.mechanisms.definitions import SCANNED_GROUND, SHEET_PILE, WALL, Keys, MechanismDefinition, Pending
+from georel.mechanisms.derived import plain, with_derived
 from georel.probability.model import Reach
 from georel.profiles.stations import Stations, coverage
 from georel.sections.borders import GAP, gap_reason
@@ -41,6 +43,7 @@ class Prepared:
     geometry: dict[str, Spread] = field(default_factory=dict)
     defence_types: list[str] = field(default_factory=list)
     reaches: list[Reach] = field(default_factory=list)
+    stretches: list[Stretch] = field(default_factory=list)  # of the reaches
     gaps: list[Gap] = field(default_factory=list)
     defaults: list[tuple[str, Keys]] = field(default_factory=list)
     definitions: dict[str, MechanismDefinition] = field(default_factory=dict)  # of the built-in mechanisms in use
@@ -72,19 +75,22 @@ def prepare_sections(sections: list[Section], stations: Stations | None, scope: 
         else _prepare(each, tables.get(each.line.id), offsets, covered.get(each.line.id, np.zeros(0)), scope)
         for each in sections
     ]
-    _make_margins([reach for each in prepared for reach in each.reaches])
+    finish_margins(prepared)
     return prepared
 
 
-def _make_margins(reaches: list[Reach]) -> None:
+def finish_margins(elements: list[Prepared]) -> None:
+    """Makes those that are pending."""
     pending = [
-        (reach.margins, name, margin.function.make)
-        for reach in reaches
+        (reach.margins, name)
+        for element in elements
+        for reach in element.reaches
         for name, margin in reach.margins.items()
-        if isinstance(margin.function, Pending)
+        if isinstance(plain(margin).function, Pending)
     ]
-    for (margins, name, _), made in zip(pending, memo.run(call, [each[2] for each in pending]), strict=True):
-        margins[name] = made
+    made = memo.run(call, [plain(margins[name]).function.make for margins, name in pending])  # type: ignore[attr-defined]
+    for (margins, name), own in zip(pending, made, strict=True):
+        margins[name] = with_derived(own, dict(getattr(margins[name].function, "formulas", ())))
 
 
 def _prepare_structure(section: Section, scope: Scope) -> Prepared:
@@ -92,8 +98,8 @@ def _prepare_structure(section: Section, scope: Scope) -> Prepared:
     (table, row), prepared = section.structure, Prepared(section)
     kind = structure_types(table)[row]
     prepared.defence_types.append(kind)
-    stretch = Stretch(scope, section.line, np.full(2, section.start), structure=section.structure)
-    _add_reach(prepared, stretch, compose(stretch, kind), -section.id)
+    stretch = Stretch(scope, section.line, np.full(2, section.start), structure=section.structure, kind=kind)
+    _add_reach(prepared, stretch, compose(stretch), -section.id)
     return prepared
 
 
@@ -114,9 +120,16 @@ def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, cover
             own = own[within]
         geometry = prepared.geometry if own is not None else {}
         stretch = Stretch(
-            scope, line, _knots(start, end, own, scope), own, offsets, geometry, is_wall=scope.family(kind) in WALLS
+            scope,
+            line,
+            _knots(line, start, end, own, scope),
+            own,
+            offsets,
+            geometry,
+            is_wall=scope.family(kind) in WALLS,
+            kind=kind,
         )
-        composed = compose(stretch, kind)
+        composed = compose(stretch)
         # What little could be assessed without the survey must not pass for the whole.
         from_survey = {*scope.surveyed, SCANNED_GROUND} if own is None and not stretch.is_wall else set()
         if table is not None and any(set(lacks) <= from_survey for lacks in composed.left_out.values()):
@@ -144,7 +157,7 @@ def _own_stations(section: Section, table: pd.DataFrame, covered: Array) -> pd.D
 
 def _edges(section: Section, covered: Array, scope: Scope) -> list[float]:
     changes = [scope.attributes.steps(section.line, *column).borders for column in scope.attribute_columns().items()]
-    changes.append(np.zeros(0))
+    changes.append(np.array(scope.cuts(section.line)))
     if scope.formulas.events.keys() & set(scope.variables):
         changes.append(section.line.piece_borders)
     cuts = np.concatenate(changes)
@@ -155,12 +168,14 @@ def _edges(section: Section, covered: Array, scope: Scope) -> list[float]:
     return [section.start, *cuts[np.diff(cuts, prepend=-np.inf) > SHORTEST_REACH].tolist(), section.end]
 
 
-def _knots(start: float, end: float, stations: pd.DataFrame | None, scope: Scope) -> Array:
+def _knots(line: Line, start: float, end: float, stations: pd.DataFrame | None, scope: Scope) -> Array:
     inner = np.zeros(0)
     if stations is not None:
         inner = stations["chainage_m"].to_numpy()
     elif "orientation" in scope.variables:
         inner = np.arange(start, end, ORIENTATION_STEP)
+    for along in (*scope.formulas.tables.values(), *scope.formulas.future_tables.values()):
+        inner = np.union1d(inner, along.chainages(line))
     return np.concatenate([[start], inner[(inner > start + SHORTEST_REACH) & (inner < end - SHORTEST_REACH)], [end]])
 
 
@@ -176,7 +191,8 @@ def _add_reach(prepared: Prepared, stretch: Stretch, composed: Composed, feature
         prepared.add_gap(start, end, reason)
         return
     margins = {name: composed.margins[name] for name in composed.tree.mechanisms}
-    fields = {name: stretch.field(name) for margin in margins.values() for name in margin.variables}
+    fields = stretch.fields_of(margins.values())
+    prepared.stretches.append(stretch)
     prepared.reaches.append(Reach(stretch.line.id, stretch.chainage, composed.tree, margins, fields, feature))
     prepared.definitions |= composed.definitions
     looked_up = {name for each in composed.definitions.values() if each.build for name in each.needs}

@@ -3,7 +3,6 @@
 import datetime
 import hashlib
 import json
-import math
 import platform
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
@@ -18,7 +17,9 @@ import rasterio
 from georel.assessment import layers
 from georel.assessment.classes import judge
 from georel.assessment.comparison import Assessed, comparisons, cut_sets_table
+from georel.assessment.decisions import add_plan, decide, finite
 from georel.assessment.fragility import fragility_table
+from georel.assessment.planning import check_plannable, make_plan
 from georel.assessment.reaches import Prepared
 from georel.assessment.study import Progress, Study, compute, prepare, silent
 from georel.inputs.history import Record, SectionRecord
@@ -55,6 +56,12 @@ class Results:
     _study: Study = field(repr=False)
     _record: Record = field(repr=False)
     folder: Path | None = None  # where they were written
+    # Each of these is None unless the project asks for it.
+    years: gpd.GeoDataFrame | None = None
+    outlook: gpd.GeoDataFrame | None = None
+    years_survived: pd.DataFrame | None = None
+    allowances: pd.DataFrame | None = None
+    plan: gpd.GeoDataFrame | None = None
 
     @property
     def pf(self) -> float | None:
@@ -62,20 +69,28 @@ class Results:
         return self.summary["system"]["pf"]
 
 
-def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Results:
+def assess(
+    path: Path, earlier: list[Record], progress: Progress = silent, with_plan: bool = False, budget: float | None = None
+) -> Results:
     """`earlier` holds the last two runs, the newest last."""
     study = prepare(path, earlier[-1] if earlier else None, progress)
+    if with_plan:
+        check_plannable(study, budget)
     reliability = compute(study, progress)
     fragility = fragility_table(study, reliability)
     assessed = iter(reliability.sections if reliability else ())
     figures = [next(assessed) if section.reaches else None for section in study.elements]
-    summary = _summary(study, reliability, figures)
+    decisions = decide(study, reliability, progress)
+    if with_plan and reliability:
+        add_plan(decisions, study, make_plan(study, reliability, budget, progress("Planning the measures")))
+    summary = _summary(study, reliability, figures) | decisions.summary
+    summary["warnings"] += decisions.warnings
     record = _record(study, figures, summary)
     # Running again on the same inputs must not wipe out what the last real change did.
     before = [each for each in earlier if each.fingerprint != record.fingerprint]
     stations = layers.all_stations(study.stations, study.division.sections)
     offsets = study.stations.offsets if study.stations else np.zeros(0)
-    sections, structures = layers.element_layers(study, figures)
+    sections, structures = layers.element_layers(study, figures, decisions.columns)
     return Results(
         summary=summary,
         sections=sections,
@@ -92,6 +107,7 @@ def assess(path: Path, earlier: list[Record], progress: Progress = silent) -> Re
         changes=layers.changes_layer(study, compare(before[-1], record)) if before else None,
         _study=study,
         _record=record,
+        **decisions.tables,
     )
 
 
@@ -99,12 +115,8 @@ def _assessed(study: Study, figures: list[SectionReliability | None]) -> Assesse
     return [(each, own) for each, own in zip(study.elements, figures, strict=True) if own]
 
 
-def _finite(number: float) -> float | None:
-    return float(number) if math.isfinite(number) else None
-
-
 def _totals(own: Probability | None, lines: list[Line], elements: list[Prepared]) -> dict[str, Any]:
-    figures = (own.pf, _finite(own.cov), _finite(own.beta)) if own else (None,) * 3
+    figures = (own.pf, finite(own.cov), finite(own.beta)) if own else (None,) * 3
     return {
         **dict(zip(("pf", "pf_cov", "beta"), figures, strict=True)),
         "length_m": sum(line.length for line in lines),
@@ -140,7 +152,7 @@ def _summary(study: Study, reliability: Reliability | None, figures: list[Sectio
         "trees": {kind: str(tree) if tree else None for kind, tree in study.trees.items()},
         "not_assessed": study.left_out,
         "mechanisms": {
-            name: {"pf": own.pf, "pf_cov": _finite(own.cov)}
+            name: {"pf": own.pf, "pf_cov": finite(own.cov)}
             for name, own in (reliability.mechanisms.items() if reliability else ())
         },
         "comparison": comparisons(reliability, _assessed(study, figures)) if reliability else None,
@@ -208,7 +220,7 @@ def _record(study: Study, figures: list[SectionReliability | None], summary: dic
                 each.end,
                 each.border.kind,
                 each.border.reason,
-                *((own.probability.pf, _finite(own.probability.cov)) if own else ()),
+                *((own.probability.pf, finite(own.probability.cov)) if own else ()),
             )
             for each, own in zip(study.division.sections, figures, strict=True)
         ],

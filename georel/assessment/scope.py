@@ -1,6 +1,6 @@
 """Which trees and mechanisms a project's data allows, and which variables and columns they use."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from georel.assessment.formulas import TYPE_COLUMN, Formulas
 from georel.errors import Problems, suggestion
@@ -20,6 +20,7 @@ from georel.mechanisms.definitions import (
     Branch,
     MechanismDefinition,
 )
+from georel.mechanisms.derived import owner
 from georel.probability.trees import FaultTree
 from georel.profiles.reading import FIGURES
 from georel.sections.attributes import Attributes, Steps
@@ -92,7 +93,13 @@ class Scope:
         if name in (SOIL_LAYERS, SCANNED_GROUND):
             return bool(self.settings.soil if name == SOIL_LAYERS else self.surveyed)
         has_default = name in VARIABLES and VARIABLES[name].default is not None
-        return name in self.formulas.variables or name in self.formulas.events or self.is_column(name) or has_default
+        if inputs := self.formulas.inputs_of(name):
+            return all(map(self.is_known, inputs))
+        return self.formulas.gives(name) or self.is_column(name) or has_default
+
+    def _unknown(self, names: Iterable[str]) -> list[str]:
+        own = self.formulas.with_inputs(names)
+        return [name for name in own if not self.formulas.inputs_of(name) and not self.is_known(name)]
 
     def is_column(self, name: str) -> bool:
         return (
@@ -112,7 +119,7 @@ class Scope:
     def lacking(self, mechanism: str) -> list[str]:
         """What the whole project lacks for a mechanism."""
         if mechanism in self.formulas.margins:
-            return [name for name in self.formulas.margins[mechanism].variables if not self.is_known(name)]
+            return self._unknown(self.formulas.margins[mechanism].variables)
         first = (definitions := self.definitions(mechanism))[0]
         if (
             first.must_be_chosen
@@ -120,7 +127,7 @@ class Scope:
             and not self.has_choice(first.chosen_by or "")
         ):
             return [f"a choice of {first.chosen_by}"]
-        return min(([name for name in self.needs(each) if not self.is_known(name)] for each in definitions), key=len)
+        return min((self._unknown(self.needs(each)) for each in definitions), key=len)
 
     def columns_behind(self, name: str) -> dict[str, str]:
         """The columns that a variable reads, by the key that names each."""
@@ -133,16 +140,37 @@ class Scope:
             }
         elif name in self.formulas.variables:
             numbers = self.formulas.variables[name].numbers
-            given = {f"variables.{name}.{key}".removesuffix(".value"): each for key, each in numbers.items()}
+            given = {f"variables.{owner(name)}.{key}".removesuffix(".value"): each for key, each in numbers.items()}
         elif name in self.formulas.events:
             given = {f"mechanisms.{name.split()[0]}.probability": self.formulas.events[name]}
         return {key: each for key, each in given.items() if isinstance(each, str)}
+
+    def named_columns(self) -> dict[str, str]:
+        """Those that blocks other than [variables] read, by the key that names each."""
+        settings = self.settings
+        given = {"time.settlement_rate": settings.time and settings.time.settlement_rate}
+        given |= {f"risk.{key}": own for key, own in settings.risk or ()}
+        for number, wear in enumerate(settings.deterioration, 1):
+            given |= {
+                f"deterioration[{number}].{key}": getattr(wear, key) for key in ("change_per_year", "factor_per_year")
+            }
+        given |= {f"measures[{number}].cost_per_m": each.cost_per_m for number, each in enumerate(settings.measures, 1)}
+        for number, event in enumerate(settings.survived, 1):
+            for name, value in event.values.items():
+                given |= {f"survived[{number}].values.{name}.{key}": own for key, own in value.numbers.items()}
+        return {key.removesuffix(".value"): own for key, own in given.items() if isinstance(own, str)}
+
+    def cuts(self, line: Line) -> list[float]:
+        """Where works and deterioration begin and end."""
+        own = (each for each in (*self.settings.works, *self.settings.deterioration) if each.line in (None, line.id))
+        return [at for each in own if each.from_m != each.to_m for at in (each.from_m, each.to_m or 0.0)]
 
     def attribute_columns(self) -> dict[str, bool]:
         """Those in use along the line, each with whether it is text."""
         used = dict.fromkeys(
             (column for name in self.variables for column in self.columns_behind(name).values()), False
         )
+        used |= {column: key == "risk.area" for key, column in self.named_columns().items() if "cost" not in key}
         columns = {**dict.fromkeys((TYPE_COLUMN, *CHOICES), True), **used}
         return {column: as_text for column, as_text in columns.items() if self.attributes.has(column)}
 
@@ -153,14 +181,14 @@ class Scope:
 
     def _variables_of(self, mechanism: str) -> list[str]:
         if mechanism in self.formulas.margins:
-            return list(self.formulas.margins[mechanism].variables)
+            return self.formulas.with_inputs(self.formulas.margins[mechanism].variables)
         names: list[str] = []
         for definition in self.definitions(mechanism):
             names += self.needs(definition)
             names += [
                 name for each in definition.refinements if all(map(self.is_known, each.adds)) for name in each.adds
             ]
-        return names
+        return self.formulas.with_inputs(names)
 
     def check(self, is_whole: bool) -> None:
         """`is_whole` is false if parts of the project were left out for their own problems."""
@@ -179,14 +207,20 @@ class Scope:
                     else _remedy(name)
                 )
                 problems.add(f'the mechanism {mechanism} needs "{name}", which nothing gives. {advice}')
-        for name in self.variables:
-            for key, column in self.columns_behind(name).items():
-                if key != column and not self.is_column(column):
-                    sources = self.attributes.source_names
-                    verb = "lack" if " and " in sources else "lacks"
-                    problems.add(
-                        f'{key} names the column "{column}", which {sources} {verb}. {suggestion(column, columns)}'
-                    )
+        for name in sorted(self.settings.variables.keys() & {*self.formulas.derived, *self.formulas.combined}):
+            for each in self._unknown([name]):
+                advice = (
+                    _remedy(each) if definition_of(each) else suggestion(each, [*self.settings.variables, *columns])
+                )
+                problems.add(f'variables.{name} follows from "{each}", which nothing gives. {advice}')
+        behind = {key: column for name in self.variables for key, column in self.columns_behind(name).items()}
+        for key, column in (behind | self.named_columns()).items():
+            if key != column and not (self.attributes.has(column) if "cost_per_m" in key else self.is_column(column)):
+                sources = self.attributes.source_names
+                verb = "lack" if " and " in sources else "lacks"
+                problems.add(
+                    f'{key} names the column "{column}", which {sources} {verb}. {suggestion(column, columns)}'
+                )
         if is_whole and not self.candidates and not problems.found:
             problems.add(self._why_nothing())
         problems.stop_if_any()

@@ -25,7 +25,7 @@ def read_standards(project: Project, attributes: Attributes) -> dict[str | None,
     for system, lines in systems.items():
         own = {
             key: _single(key, value, lines, attributes)
-            for key, value in given.model_dump(exclude_none=True, warnings=False).items()
+            for key, value in given.model_dump(exclude_none=True, exclude={"shares"}, warnings=False).items()
         }
         limit, signal = (
             own.get(chance) if own.get(period) is None else 1 / max(own[period] or 0, 1e-9)

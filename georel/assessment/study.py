@@ -1,7 +1,7 @@
 """The two halves of a run: all that can be settled without computing, and then the probabilities."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -9,14 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from georel.assessment.formulas import read_formulas
+from georel.assessment.loads import read_loads
 from georel.assessment.measurements import read_measurements
 from georel.assessment.plausibility import doubts
 from georel.assessment.reaches import WALLS, Prepared, prepare_sections
+from georel.assessment.references import check_references
 from georel.assessment.scope import Scope
+from georel.assessment.situations import situated
 from georel.assessment.standards import Standard, read_standards
+from georel.assessment.survived import with_survived
+from georel.assessment.timeline import Timeline, read_timeline
 from georel.errors import Problems, located
 from georel.inputs.history import Record
 from georel.inputs.project import Project, open_what_opens, read_settings
+from georel.inputs.surveys import Survey
 from georel.probability.fields import check
 from georel.probability.model import Model
 from georel.probability.system import Reliability, reliability
@@ -40,7 +46,9 @@ class Study:
     scope: Scope
     stations: Stations | None
     division: Division
-    elements: list[Prepared]  # the sections, then the structures
+    timeline: Timeline
+    surveyed: list[Prepared]  # the sections, then the structures, as the inputs give them
+    elements: list[Prepared]  # the same as they stand now, with any works and settlement
     model: Model
     standards: dict[str | None, Standard | None]
     warnings: list[str]
@@ -49,6 +57,10 @@ class Study:
     def assessed(self) -> list[Prepared]:
         """The elements that the model has, in its order."""
         return [each for each in self.elements if each.reaches]
+
+    def model_in(self, year: float | None, scenario: str | None) -> Model:
+        elements = situated(self.surveyed, self.timeline, self.project.settings.works, year, scenario)
+        return replace(self.model, sections=[each.reaches for each in elements if each.reaches])
 
     @cached_property
     def mechanisms(self) -> list[str]:
@@ -84,11 +96,20 @@ def _read_inputs(path: Path, problems: Problems) -> tuple[Project, Scope, dict[s
     project = open_what_opens(path, settings, problems)
     if len(project.attributes) + len(project.structures) < len(settings.attributes) + len(settings.structures):
         problems.stop_if_any()  # their columns would all seem to be missing
+    before = len(problems.found)
+    read_loads(project, formulas, problems)
+    if len(problems.found) > before:
+        problems.stop_if_any()  # their variables would all seem to be missing
+    with problems.gather(), located(path.name):
+        read_timeline(settings)
     scope, standards = Scope(project, formulas, Attributes(project)), {}
     with problems.gather(), located(path.name):
         scope.check(is_whole=not problems.found)
     with problems.gather(), located(path.name):
         standards = read_standards(project, scope.attributes)
+    with problems.gather(), located(path.name):
+        if not problems.found:
+            check_references(scope, project.lines)
     for column, line in product(scope.attribute_columns().items(), project.lines):
         with problems.gather():
             scope.attributes.steps(line, *column)
@@ -106,9 +127,13 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
 
     project.other_files += formulas.files
     families = {line.id: scope.types_along(line).map(scope.family) for line in project.lines}
-    stations = None
-    if project.surveys:
-        stations = read_stations(project, progress("Reading the profiles"), lambda line, at: families[line.id].at(at))
+
+    def read(surveys: list[Survey], step: str) -> Stations:
+        return read_stations(
+            replace(project, surveys=surveys), progress(step), lambda line, at: families[line.id].at(at)
+        )
+
+    stations = read(project.surveys, "Reading the profiles") if project.surveys else None
     walls = {
         name: np.column_stack([own.borders[:-1], own.borders[1:]])[np.isin(own.values, WALLS)]
         for name, own in families.items()
@@ -122,7 +147,8 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
             f"{terrain.reason}. Check it on the map, looking along the line from chainage 0."
         )
     with located(path.name):
-        sections = prepare_sections(division.sections, stations, scope)
+        timeline, surveyed = read_timeline(settings), prepare_sections(division.sections, stations, scope)
+        sections = situated(surveyed, timeline, settings.works)
     groups: dict[str, list[int]] = {}
     for index, system in enumerate(section.section.line.system for section in sections if section.reaches):
         if system is not None:
@@ -134,11 +160,27 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
         rings={line.id: line.length for line in project.lines if line.is_ring},
         measurements=read_measurements(project, scope, warnings),
     )
+
+    def resurvey(surveys: list[Survey]) -> list[Prepared]:
+        return prepare_sections(division.sections, read(surveys, "Reading the profiles of a survived load"), scope)
+
     if model.sections:
         with located(path.name):
+            model = with_survived(model, surveyed, scope, timeline, project.surveys, stations, resurvey)
             check(model)
     advance(1)
-    return Study(project, scope, stations, division, sections, model, standards, warnings + doubts(sections))
+    return Study(
+        project,
+        scope,
+        stations,
+        division,
+        timeline,
+        surveyed,
+        sections,
+        model,
+        standards,
+        warnings + doubts(sections, timeline),
+    )
 
 
 def compute(study: Study, progress: Progress = silent) -> Reliability | None:

@@ -8,6 +8,7 @@ import numpy as np
 from georel.assessment.variables import Stretch, Unknown
 from georel.mechanisms.catalogue import MECHANISMS
 from georel.mechanisms.definitions import MechanismDefinition, Range
+from georel.mechanisms.derived import with_derived
 from georel.probability.model import Margin
 from georel.probability.trees import FaultTree, all_of, any_of, event
 
@@ -23,21 +24,21 @@ class Composed:
     remarks: list[str] = field(default_factory=list)
 
 
-def compose(stretch: Stretch, kind: str) -> Composed:
+def compose(stretch: Stretch, only: str | None = None) -> Composed:
     """The user's own tree is assessed whole or not at all. A default tree goes as far as the data does."""
-    scope, result = stretch.scope, Composed()
+    scope, kind, result = stretch.scope, stretch.kind, Composed()
 
     def available(name: str) -> bool:
         if name not in result.margins and name not in result.left_out:
             try:
                 if lacks := scope.lacking(name):
                     raise Unknown(*lacks)
-                result.margins[name] = _margin(name, stretch, result)
+                result.margins[name] = with_derived(_margin(name, stretch, result), scope.formulas.derived)
             except Unknown as unknown:
                 result.left_out[name] = list(unknown.args)
         return name in result.margins
 
-    if tree := scope.own_tree(kind):
+    if tree := event(only) if only else scope.own_tree(kind):
         result.tree = tree if all(list(map(available, tree.mechanisms))) else None
     elif leading := [branch for branch in scope.branches(kind) if available(branch.lead)]:
         result.tree = any_of(all_of(map(event, [each.lead, *filter(available, each.guards)])) for each in leading)

@@ -1,8 +1,9 @@
 """The random field of each variable on one stretch, from the project file, the survey, attributes or defaults."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,26 @@ import pandas as pd
 from scipy.special import ndtri
 
 from georel.arrays import Array, running_median
-from georel.assessment import ground
+from georel.assessment import blocks, ground
+from georel.assessment.alterations import SPLIT_SLOPES, Alteration
 from georel.assessment.formulas import FIELD_KEYS
 from georel.assessment.scope import Scope
 from georel.errors import GeorelError, located, suggestion
 from georel.inputs.lines import Line
+from georel.inputs.schema import Measure, Quantity, Variable
 from georel.inputs.tables import Table
 from georel.inputs.text import plain_name
 from georel.mechanisms.catalogue import CHOICES, definition_of
-from georel.mechanisms.definitions import SCANNED_GROUND, SOIL_LAYERS, Ground, Keys, SoilLayer
+from georel.mechanisms.definitions import DIKE, SCANNED_GROUND, SOIL_LAYERS, Ground, Keys, SoilLayer
+from georel.mechanisms.derived import PLACE, owner, with_derived
 from georel.probability.distributions import constant
-from georel.probability.model import RandomField
+from georel.probability.model import Margin, RandomField
 from georel.probability.parameters import distribution
 from georel.profiles.repair import NEIGHBOURHOOD
 from georel.sections.geometry import Spread
 
 SURVEY_ERROR_LENGTH = 300.0  # m; what the Dutch statutory tools take for the crest level
 SURE = 1000.0  # the score that stands for a probability of exactly 0 or 1
-SPLIT_SLOPES = ("outer_upper_slope", "outer_lower_slope")
 FLAGS = ("distribution", "yearly", "per_feature")
 
 
@@ -47,8 +50,31 @@ class Stretch:
     geometry: Mapping[str, Spread] = field(default_factory=dict)
     structure: tuple[Table, int] | None = None
     is_wall: bool = False  # a terrain model seldom shows one, so attributes come first
+    kind: str = DIKE  # its defence type
+    alterations: tuple[Alteration, ...] = ()
+    works: tuple[Measure, ...] = ()
     defaults: dict[str, Keys] = field(default_factory=dict)  # those that were looked up
-    _fields: dict[str, RandomField] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)  # where each variable came from
+    _fields: dict[str, RandomField] = field(default_factory=dict)  # before the alterations
+
+    def altered(self, alterations: Iterable[Alteration], works: Iterable[Measure] = ()) -> "Stretch":
+        return replace(self, alterations=(*self.alterations, *alterations), works=(*self.works, *works))
+
+    @property
+    def middle(self) -> float:
+        return float(self.chainage[[0, -1]].mean())
+
+    def is_of_type(self, kind: str | None) -> bool:
+        return kind is None or plain_name(kind) in (self.kind, self.scope.family(self.kind))
+
+    def survey_years(self) -> Array | float | None:
+        """When the crest level was measured; None unless it comes from dated surveys."""
+        if self.stations is None or not self._shows("crest_level") or self.scope.formulas.gives("crest_level"):
+            return None
+        if (dates := self.stations["survey_date"]).isna().any():
+            return None
+        years = np.array([int(date[:4]) for date in dates])
+        return np.interp(self.chainage, self.stations["chainage_m"], years) if np.ptp(years) else float(years[0])
 
     @property
     def place(self) -> str:
@@ -59,12 +85,20 @@ class Stretch:
     def field(self, name: str) -> RandomField:
         if name not in self._fields:
             self._fields[name] = self._resolve(name)
-        return self._fields[name]
+        found = self._fields[name]
+        for each in self.alterations:
+            found = each.apply(name, found) if each.concerns(name) else found
+        return found
+
+    def fields_of(self, margins: Iterable[Margin]) -> dict[str, RandomField]:
+        return {name: self.field(name) for name in dict.fromkeys(name for each in margins for name in each.variables)}
 
     def lacking(self, names: Iterable[str]) -> list[str]:
         missing: list[str] = []
         others = {SOIL_LAYERS: self.soil, SCANNED_GROUND: self.scanned_ground}
-        for name in names:
+        for name in self.scope.formulas.with_inputs(names):
+            if name in self.scope.formulas.derived:
+                continue
             try:
                 others[name]() if name in others else self.field(name)
             except Unknown as unknown:
@@ -76,10 +110,21 @@ class Stretch:
             raise Unknown(*missing)
 
     def exceeded(self, name: str, probability: float) -> float:
-        return float(np.median(self.field(name).distribution.value(-ndtri(probability))))
+        """Of a derived variable: its value where the loads that it follows from are that severe."""
+        derived = self.scope.formulas.derived
+        if name not in derived:
+            return float(np.median(self.field(name).distribution.value(-ndtri(probability))))
+        formula = with_derived(Margin((name,), itemgetter(name)), derived)
+        is_load = {each: self.field(each).yearly and owner(each) == each for each in formula.variables}
+        with np.errstate(all="ignore"):
+            return float(
+                formula.function(
+                    {each: np.array(self.exceeded(each, probability if own else 0.5)) for each, own in is_load.items()}
+                )
+            )
 
     def choice(self, name: str) -> str | None:
-        word = self._attribute(name, as_text=True) or self.scope.settings.choices.get(name)
+        word = self.attribute(name, as_text=True) or self.scope.settings.choices.get(name)
         if word is not None and plain_name(word) not in CHOICES[name]:
             raise GeorelError(f'{name} is "{word}" {self.place}. {suggestion(word, CHOICES[name])}')
         return word and plain_name(word)
@@ -87,7 +132,7 @@ class Stretch:
     def soil(self) -> list[SoilLayer]:
         layers: list[SoilLayer] = []
         for each in self.scope.settings.soil:
-            own = {key: float(np.mean(self._number(given))) for key, given in each.numbers.items()}
+            own = {key: float(np.mean(self.number(given))) for key, given in each.numbers.items()}
             layer = SoilLayer(each.name, own["bottom"], own["weight"], own.get("saturated_weight", own["weight"]))
             if (layers and layer.bottom > layers[-1].bottom) or not 5 < layer.weight <= layer.saturated_weight < 30:
                 raise GeorelError(
@@ -105,26 +150,42 @@ class Stretch:
             and not is_overridden
             and (found := ground.steep(self.stations, self.offsets, side))
         ):
-            return found
-        self.require(levels := ("foreshore_level", "hinterland_level"))
-        return ground.trapezoid(*(self.exceeded(name, 0.5) for name in (*shape, *levels)))
+            if own := [name for name in shape if any(each.concerns(name) for each in self.alterations)]:
+                surveyed = replace(self, alterations=())
+                found = ground.reshaped(
+                    found, {name: self.exceeded(name, 0.5) - surveyed.exceeded(name, 0.5) for name in own}
+                )
+        else:
+            self.require(levels := ("foreshore_level", "hinterland_level"))
+            found = ground.trapezoid(*(self.exceeded(name, 0.5) for name in (*shape, *levels)))
+        for work in (each for each in self.works if each.berm_width):
+            found = ground.with_berm(found, work.berm_width, work.berm_height)
+        return found
 
     def scanned_ground(self) -> list[Ground]:
         if self.stations is None:
             raise Unknown(SCANNED_GROUND)
         if found := ground.down_to_the_beach(self.stations, self.offsets, self.exceeded("water_level", 0.5)):
-            return found
+            width = sum(work.berm_width for work in self.works)
+            return [ground.widened(each, width) for each in found] if width else found
         raise Unknown("a survey that reaches the beach (check water_side and stations.half_width)")
 
     def _resolve(self, name: str) -> RandomField:
         scope, definition = self.scope, definition_of(name)
-        if variable := scope.formulas.variables.get(name):
-            keys = {"distribution": variable.distribution, "yearly": variable.yearly, **variable.numbers}
-            return self._from_keys(keys, f"variables.{name}")
+        variable, self.origins[name] = scope.formulas.variables.get(name), f"variables.{owner(name)}"
+        if along := scope.formulas.tables.get(name):
+            if name.endswith(PLACE):
+                return RandomField(constant(along.place(self.line, self.chainage)))
+            self.origins[name] = "[storms]" if variable is None else f"variables.{name}, a table"
+            return RandomField(along.distribution(self.line, self.chainage), yearly=not variable or variable.is_yearly)
+        if variable:
+            return self._from_variable(name, variable)
         if name in scope.formulas.events:
+            self.origins[name] = f"mechanisms.{name.split()[0]}"
             return self._event(name)
         if name in SPLIT_SLOPES and "outer_slope" in scope.formulas.variables:
             raise Unknown(name)  # the user's own slope must not be outdone by the survey's
+        self.origins[name] = self._origin(name)
         if surveyed := self._from_survey(name):
             return surveyed
         try:
@@ -132,29 +193,58 @@ class Stretch:
         except Unknown:
             if definition is None or definition.default is None:
                 raise
+            self.origins[name] = f"the default ({definition.source})"
             self.defaults[name] = definition.default(self) if callable(definition.default) else definition.default
             return self._from_keys(self.defaults[name], name)
         spread = definition and definition.spread
         if not spread or (spread["distribution"] == "lognormal" and np.min(value) <= 0):
             return RandomField(constant(value))
         self.defaults[name] = spread
+        self.origins[name] += f", with the published scatter ({definition and definition.source})"
         is_own = self.structure is not None and "correlation_length" not in spread
         return self._from_keys({**spread, "mean": value, "per_feature": is_own}, name)
 
-    def _attribute(self, name: str, as_text: bool = False) -> Any:
+    def _origin(self, name: str) -> str:
+        if self.stations is not None and self._shows(name) and self.stations[name].notna().mean() > 0.5:
+            return " ".join(
+                ["the survey", *(f"of {date}" for date in self.stations["survey_date"].dropna().unique()[-1:])]
+            )
+        if self.structure and self.structure[0].find(name):
+            return self.structure[0].place(self.structure[1])
+        sources = [table.source for table, _ in self.scope.attributes.sources if table.find(name)]
+        return f"a column of {' or '.join(sources)}" if sources else "the line's direction"
+
+    def quantity(self, given: Quantity, key: str, yearly: bool = False) -> RandomField:
+        return self._from_keys({"distribution": given.distribution, "yearly": yearly, **given.numbers}, key)
+
+    def _from_variable(self, name: str, variable: Variable) -> RandomField:
+        key, formulas = f"variables.{owner(name)}", self.scope.formulas
+        if columns := [own for own in variable.numbers.values() if isinstance(own, str)]:
+            self.origins[name] += f", with {', '.join(f'{each} from {self._origin(each)}' for each in columns)}"
+        if variable.form == "slow":
+            parts = {each: self.field(each).distribution for each in formulas.combined[name].variables}
+            with located(key):
+                return RandomField(blocks.in_blocks(formulas, name, parts), yearly=variable.is_yearly)
+        if variable.form:  # its table could not be read
+            raise Unknown(name)
+        found = self.quantity(variable, key, variable.yearly)
+        with located(key):
+            return replace(found, distribution=blocks.with_error(formulas, found.distribution, variable.error_sd))
+
+    def attribute(self, name: str, as_text: bool = False) -> Any:
         if self.structure and (column := self.structure[0].find(name)):
             table, row = self.structure
             if not pd.isna(value := (table.texts(column) if as_text else table.numbers(column))[row]):
                 return value
         if self.scope.attributes.has(name):
-            return self.scope.attributes.steps(self.line, name, as_text).at(self.chainage[[0, -1]].mean())
+            return self.scope.attributes.steps(self.line, name, as_text).at(self.middle)
         return None
 
     def _shows(self, name: str) -> bool:
         return (
             self.stations is not None
             and name in self.scope.surveyed
-            and not (self.is_wall and self._attribute(name) is not None)
+            and not (self.is_wall and self.attribute(name) is not None)
         )
 
     def column(self, name: str) -> Array | float:
@@ -171,13 +261,13 @@ class Stretch:
                         self.chainage, at, running_median(at, self.stations[name].to_numpy(), NEIGHBOURHOOD)
                     )
                 return float(self.stations[name].median())
-        if (value := self._attribute(name)) is not None:
+        if (value := self.attribute(name)) is not None:
             return float(value)
         if name == "orientation" and (side := self.scope.settings.line.water_side):
             return self.line.facing(self.chainage, side)
         raise Unknown(name)
 
-    def _number(self, given: Any) -> Array | float:
+    def number(self, given: Any) -> Array | float:
         return self.column(given) if isinstance(given, str) else given
 
     def _along(self, name: str) -> Array:
@@ -203,7 +293,7 @@ class Stretch:
         return f"{key}, with {', '.join(columns)} {self.place}" if columns else key
 
     def _from_keys(self, keys: Keys, key: str) -> RandomField:
-        numbers = {name: self._number(given) for name, given in keys.items() if name not in FLAGS}
+        numbers = {name: self.number(given) for name, given in keys.items() if name not in FLAGS}
         if "value" in numbers:
             return RandomField(constant(numbers["value"]))
         length, residual = (
@@ -227,7 +317,7 @@ class Stretch:
     def _event(self, name: str) -> RandomField:
         """A margin of unit spread that is negative with just that probability."""
         given = self.scope.formulas.events[name]
-        probability = float(np.mean(self._number(given)))
+        probability = float(np.mean(self.number(given)))
         if not 0 <= probability <= 1:
             where = self._where(f"mechanisms.{name.split()[0]}.probability", {"probability": given})
             raise GeorelError(f"{where}: {probability:g} is no probability. Give a chance per year, from 0 to 1.")

@@ -17,6 +17,7 @@ Out = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="The results folder. [default: results, beside the project]")
 ]
 Crs = Annotated[str | None, typer.Option(help="The coordinate system, such as EPSG:28992, if the file has none.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. [default: all]")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster whose scheduler is there.")
@@ -85,6 +86,42 @@ def run(project: Project, out: Out = None, workers: Workers = None, scheduler: S
     from georel.cli import commands
 
     commands.run(project, out, workers, scheduler)
+
+
+@app.command()
+def plan(
+    project: Project,
+    budget: Annotated[float | None, typer.Option(metavar="AMOUNT", help="[default: the project's, or none]")] = None,
+    apply: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a copy of the project with the plan carried out.")
+    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run, and choose measures until the standard or the budget is met."""
+    from georel.cli import commands
+
+    commands.plan(project, budget, apply, out, workers, scheduler)
+
+
+@app.command()
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Annual maxima, or a gauge series with dates.")],
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The levels, if the file has several.")] = None,
+    family: Annotated[
+        str | None,
+        typer.Option(metavar="gumbel|gev|pot|average", help="Of the printed block. [default: the best supported]"),
+    ] = None,
+    threshold: Annotated[float | None, typer.Option(metavar="LEVEL", help="For the peaks over threshold.")] = None,
+    separation: Annotated[float, typer.Option(metavar="HOURS", help="Between the peaks of two storms.")] = 72.0,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: NAME-return-levels.png, here]")] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit extreme-value distributions to measured water levels."""
+    from georel.cli import fitting
+
+    fitting.fit(file, column, family, threshold, separation, plot, as_json)
 
 
 @survey_app.command()

@@ -20,7 +20,7 @@ from georel.outputs.catalogue import variables_of
 from georel.outputs.demo import write_demo
 from georel.outputs.geopackage import read_geopackage
 from georel.outputs.palette import swatches
-from georel.outputs.project_file import replace_text, with_survey, write_first_project
+from georel.outputs.project_file import check_new_project, replace_text, with_survey, with_works, write_first_project
 from georel.profiles.stations import read_stations
 from georel.sections.changes import compare
 
@@ -59,6 +59,20 @@ def run(path: Path, out: Path | None, workers: int | None = None, scheduler: str
     with terminal.progress() as progress:
         results = run_with_progress(path, results_folder(path, out), True, progress, workers, scheduler)
     terminal.show_results(results)
+
+
+def plan(
+    path: Path, budget: float | None, apply: Path | None, out: Path | None, workers: int | None, scheduler: str | None
+) -> None:
+    path = find_project_file(path)
+    if apply:
+        check_new_project(path, apply)
+    with terminal.progress() as progress:
+        results = run_with_progress(path, results_folder(path, out), True, progress, workers, scheduler, True, budget)
+    terminal.show_plan(results)
+    if apply:
+        replace_text(apply, with_works(path, results.plan))
+        terminal.say(f"Wrote {apply}. To check the plan: georel run {apply} --out {apply.with_suffix('')}-results")
 
 
 def add_survey(path: Path, options: Options, out: Path | None) -> None:

@@ -21,7 +21,9 @@ from georel.inputs.fault_trees import ImportedTree
 from georel.inputs.history import Record
 from georel.mechanisms.definitions import VariableDefinition
 from georel.outputs.catalogue import variable_row
-from georel.outputs.details import records, whereabouts
+from georel.outputs.details import whereabouts
+from georel.outputs.findings import Finding, findings
+from georel.outputs.spreadsheets import records
 from georel.outputs.verdict import verdict, weakest_sections
 
 WEAKEST_SHOWN = 5
@@ -45,13 +47,13 @@ def say(*lines: str, style: str | None = None) -> None:
         _console().print(_printable(line), style=style, soft_wrap=True)
 
 
-def _table(title: str, headers: list[str], rows: Iterable[Iterable[object]]) -> None:
+def show_table(title: str, headers: list[str], rows: Iterable[Iterable[object]]) -> None:
     table = Table(*headers, title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, show_edge=False)
     for column in table.columns:
         column.overflow = "fold"
     for row in rows:
         table.add_row(*map(_printable, row))
-    say("")
+    say(*[""] * bool(title))
     _console().print(table)
 
 
@@ -80,12 +82,12 @@ def progress() -> Iterator[Progress]:
         yield start
 
 
-def _warn(warnings: list[str]) -> None:
+def warn(warnings: list[str]) -> None:
     say(*(f"warning: {warning}" for warning in warnings), style="yellow")
 
 
 def show_check(study: Study) -> None:
-    _warn(study.warnings)
+    warn(study.warnings)
     length = sum(line.length for line in study.project.lines)
     assessed = sum(section.assessed_length for section in study.elements)
     say(
@@ -101,13 +103,15 @@ def show_check(study: Study) -> None:
 
 
 def show_results(results: Results) -> None:
-    _warn(results.summary["warnings"])
+    warn(results.summary["warnings"])
     said, system = verdict(results), results.summary["system"]
     if results.changes is not None:
         _show_changes("Changes since the last run", results.changes)
     if len(rates := 1000 * results.sections.set_index("section_id")["settlement_rate"].dropna()):
         fastest = f"{rates.max():.0f} mm in section {rates.idxmax()}"
         say("", f"The crest settles {rates.median():.0f} mm a year in the median section, and {fastest}.")
+    for finding in findings(results):
+        _show_finding(finding)
     say("")
     say(f"{results.summary['name']}: {said.headline[0].lower()}{said.headline[1:]}", style="bold")
     say(said.sentence)
@@ -125,7 +129,7 @@ def show_results(results: Results) -> None:
     say(f"Results are in {results.folder}; open map.html first.")
     if weakest := records(weakest_sections(results, WEAKEST_SHOWN)):
         several = results.sections["line_id"].nunique() > 1
-        _table(
+        show_table(
             f"Weakest sections, of {len(results.sections) + len(results.structures)}",
             ["Section", "Where", "Per year", "pf", "Share", "Governing"],
             (
@@ -140,6 +144,23 @@ def show_results(results: Results) -> None:
                 for row in weakest
             ),
         )
+
+
+def _show_finding(finding: Finding) -> None:
+    say("", finding.title, style="bold")
+    say(finding.sentence)
+    if finding.rows:
+        show_table("", finding.headers, finding.rows)
+
+
+def show_plan(results: Results) -> None:
+    warn(results.summary["warnings"])
+    _show_finding(next(each for each in findings(results) if each.key == "plan"))
+    promise = results.summary["plan"]
+    say("", f"With the plan pf = {promise['pf']:.2e}, with a sampling error of {promise['pf_cov'] or 0:.1%}.")
+    if omissions := verdict(results).omissions:
+        say(f"Not assessed, and so not planned for: {'; '.join(omissions)}.")
+    say(f"The plan is the layer `plan` in {results.folder}, and is shown in map.html and report.html.")
 
 
 def _show_changes(title: str, changes: pd.DataFrame, most: int | None = CHANGES_SHOWN) -> None:
@@ -158,7 +179,7 @@ def _show_changes(title: str, changes: pd.DataFrame, most: int | None = CHANGES_
         )
         for row in records(changes)
     ]
-    _table(title, ["Section", "Where", "Change", "Was", "Before", "Now"], rows[:most])
+    show_table(title, ["Section", "Where", "Change", "Was", "Before", "Now"], rows[:most])
     if most and len(rows) > most:
         say(f"... and {len(rows) - most} more; `georel diff` lists them all.")
 
@@ -174,7 +195,7 @@ def show_history(runs: dict[int, Record], folder: Path) -> None:
         )
         for number, record in runs.items()
     ]
-    _table("Runs", ["Run", "When (UTC)", "Newest survey", "Sections", "The line, per year"], rows)
+    show_table("Runs", ["Run", "When (UTC)", "Newest survey", "Sections", "The line, per year"], rows)
     say("", f"Each run's results are kept whole in {folder}.")
 
 
@@ -198,4 +219,4 @@ def show_tree(imported: ImportedTree) -> None:
     each = sorted(((math.prod(chances[name] for name in cut_set), cut_set) for cut_set in tree.cut_sets), reverse=True)
     say(f"Top event: {top:.6e}", style="bold")
     rows = ((" and ".join(cut_set), f"{pf:.3e}", f"{pf / top:.1%}" if top else "-") for pf, cut_set in each)
-    _table("Minimal cut sets", ["Cut set", "Probability", "Contribution"], rows)
+    show_table("Minimal cut sets", ["Cut set", "Probability", "Contribution"], rows)

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -37,7 +37,7 @@ def project_text(path: Path) -> str:
             f"{path.name}: is over {LARGEST_FILE // 10**6} MB, so it is no project file. Put data in attribute tables."
         )
     return re.sub(
-        r"(?mi)^[ \t]*(path[ \t]*=.*|fragility[ \t]*=.*|[^#\n]*\.(fta|xml)\".*)$",
+        r"(?mi)^[ \t]*([^#\n]*\b(path|fragility|tables?|runs|python|program)[ \t]*=.*|[^#\n]*\.(fta|xml)\".*)$",
         lambda line: re.sub(r'\\\\|\\(?!u[0-9a-fA-F]{4}|")', "/", line[0]),
         read_text(path),
     )
@@ -91,13 +91,11 @@ def explain(problem: Mapping[str, Any]) -> str:
     location = problem["loc"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
     if problem["type"] == "extra_forbidden":
-        if key == "survived":
-            return (
-                "[[survived]] is not supported by this version. Remove it; without it the figures err on the safe side."
-            )
         known = _keys_of(location[:-1])
         word = SYNONYMS[location[-1]] if SYNONYMS.get(location[-1]) in known else location[-1]
         return f"{key} is not a known key. {suggestion(word, known)}"
+    if location[-1:] == ("[key]",):
+        return f"{key.removesuffix('.[key]')}: must be a year, as in {{ 2050 = 0.3, 2100 = 0.85 }}."
     if problem["type"] == "missing":
         return f"{key} is missing. Add it."
     if problem["type"] in ("model_type", "dict_type"):
@@ -111,9 +109,11 @@ def _keys_of(location: tuple[str | int, ...]) -> list[str]:
     block: type[BaseModel] = Settings
     is_users_name = False
     for part in location:
-        if isinstance(part, str) and not is_users_name:
-            block = _block_in(block.model_fields[part].annotation) or block
-        is_users_name = not is_users_name and part in ("variables", "mechanisms")
+        if is_users_name or isinstance(part, int):
+            is_users_name = False
+            continue
+        annotation = block.model_fields[part].annotation
+        block, is_users_name = _block_in(annotation) or block, get_origin(annotation) is dict
     return list(block.model_fields)
 
 

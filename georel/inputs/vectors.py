@@ -47,7 +47,10 @@ def read_located(layer: Layer, crs: CRS, file_crs: CRS) -> Table:
     """A vector layer, or a table. A table whose rows have x and y, and no chainage, becomes points in `file_crs`."""
     if layer.path.suffix.lower() not in TABLE_SUFFIXES:
         return read_vector(layer, crs)
-    table = read_table(layer.path, layer.layer)
+    return with_points(read_table(layer.path, layer.layer), layer, crs, file_crs)
+
+
+def with_points(table: Table, layer: Layer, crs: CRS, file_crs: CRS) -> Table:
     x, y = table.find("x"), table.find("y")
     if not (x and y) or table.find(*FROM_COLUMNS, *CHAINAGE_COLUMNS):
         return table

@@ -25,6 +25,15 @@ for _mechanism in _gathered("MECHANISMS"):
     MECHANISMS.setdefault(_mechanism.name, {})[_mechanism.formula] = _mechanism
 
 
+# The Dutch split of the allowed probability. A group has the mechanisms of the file of its name.
+USUAL_SHARES = {"overtopping": 0.24, "piping": 0.24, "inner_stability": 0.04, "revetments": 0.10}
+GROUPS = {
+    each.name: group
+    for group in ("overtopping", "piping", "revetments")
+    for each in importlib.import_module(f"georel.mechanisms.{group}").MECHANISMS
+}
+
+
 def definition_of(name: str) -> VariableDefinition | None:
     """Also of a soil layer's variable, such as clay_cohesion."""
     endings = (

@@ -127,6 +127,8 @@ class MechanismDefinition:
     needs: tuple[str, ...]
     margin: Callable[[Values], Array] | None = None
     build: Callable[[Site], Margin] | None = None
+    built_in: tuple[str, ...] = ()  # variables that `build` takes as fixed, and that its margin no longer has
+    in_full: Callable[[Site], Callable[[Mapping[str, float]], float]] | None = None  # if `build` approximates
     refinements: tuple[Refinement, ...] = ()
     valid: tuple[Range, ...] = ()
     # The text attribute that picks the formula. Without it the first one listed holds, unless it must be chosen.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -63,7 +64,17 @@ class ErosionProfile:
     def area(self, s: Array) -> Array:
         """Between the surge level and the bed, up to s."""
         root = np.sqrt(self.k * s + 18)
-        return self.scale * (2 / 3 * (root**3 - 18**1.5) / self.k - np.sqrt(18) * s)
+        return self.scale * (2 / 3 * (root * root * root - 18**1.5) / self.k - np.sqrt(18) * s)
+
+
+class _Bed(NamedTuple):
+    """The new bed in each of a row of storms, wherever its foot may lie."""
+
+    level: Array
+    shore: Array
+    nodes: Array  # (nodes, storms), from the foot
+    volume: Array  # below the bed, up to each node
+    end_level: Array
 
 
 @storable
@@ -76,6 +87,7 @@ class Dune:
         self.x = np.arange(self.given_x[0], self.given_x[-1], STEP)
         self.z = np.interp(self.x, self.given_x, self.given_z)
         self._sand = np.append(0, np.cumsum((self.z[1:] + self.z[:-1]) * STEP / 2))
+        self._more_sand = np.diff(self._sand, append=0)
         # Rising tables, from which the place where a straight face meets the ground can be read.
         self._face = np.maximum.accumulate(self.z + self.x)
         self._tail = np.minimum.accumulate((self.z + TAIL_SLOPE * self.x)[::-1])[::-1]
@@ -103,45 +115,50 @@ class Dune:
     def volume_above(self, level: Array) -> Array:
         return np.interp(level, self._levels, self._volumes)
 
-    def _sand_between(self, start: Array, end: Array) -> Array:
-        return np.interp(end, self.x, self._sand) - np.interp(start, self.x, self._sand)
+    def _sand_up_to(self, x: Array) -> Array:
+        """As `np.interp`, which is several times slower since it has to search."""
+        steps = np.minimum(np.fmax((x - self.x[0]) * (1 / STEP), 0), len(self.x) - 1)
+        before = steps.astype(np.intp)
+        return self._sand.take(before) + (steps - before) * self._more_sand.take(before)
 
     def _cut(self, level: Array, foot: Array) -> Array:
         """What the new face, at 1:1, takes away landward of the foot."""
         top = np.minimum(np.interp(level + foot, self._face, self.x), foot)
-        return self._sand_between(top, foot) - (foot - top) * (level + (foot - top) / 2)
+        return self._sand_up_to(foot) - self._sand_up_to(top) - (foot - top) * (level + (foot - top) / 2)
 
-    def _shortage(self, level: Array, shore: Array, foot: Array, profile: ErosionProfile) -> Array:
+    def _shortage(self, bed: _Bed, foot: Array) -> Array:
         """The sand that the new bed needs, less what erosion yields. Sand moves seawards only."""
-        s = profile.length[..., None] * NODES
-        wide = ErosionProfile(profile.scale[..., None], profile.k[..., None], s)
-        needed = level[..., None] * s - wide.area(s) - self._sand_between(foot[..., None], foot[..., None] + s)
-        passed = np.where(foot[..., None] + s >= shore[..., None], needed, -np.inf)  # no deposit ends inside the dune
-        end, end_level = foot + profile.length, level - profile.depth(profile.length)
-        run = np.maximum(np.interp(end_level + TAIL_SLOPE * end, self._tail, self.x) - end, 0)
-        tail = run * (end_level - TAIL_SLOPE * run / 2) - self._sand_between(end, end + run)
-        return np.maximum(passed.max(axis=-1), needed[..., -1] + tail) - self._cut(level, foot)
+        at = foot + bed.nodes
+        sand = self._sand_up_to(at)
+        needed = bed.volume - sand
+        run = np.maximum(np.interp(bed.end_level + TAIL_SLOPE * at[-1], self._tail, self.x) - at[-1], 0)
+        tail = run * (bed.end_level - TAIL_SLOPE * run / 2) - self._sand_up_to(at[-1] + run) + sand[-1]
+        passed = np.where(at >= bed.shore, needed, -np.inf).max(axis=0)  # no deposit ends inside the dune
+        return np.maximum(passed, needed[-1] + tail) + self._sand_up_to(foot) - self._cut(bed.level, foot)
 
     def foot(self, level: Array, profile: ErosionProfile) -> Array:
         """Where erosion and deposit balance."""
-        level, *parts = np.broadcast_arrays(level, profile.scale, profile.k, profile.length)
+        arrays = np.broadcast_arrays(level, profile.scale, profile.k, profile.length)
+        level, *parts = (each.ravel() for each in arrays)
         profile, seaward_highest = ErosionProfile(*parts), np.maximum.accumulate(self.z[::-1])
         shore = np.interp(level, seaward_highest, self.x[::-1])  # where the surge first meets the sand
-        sea = land = shore
-        short_at_sea = short_on_land = self._shortage(level, shore, shore, profile)
+        nodes = NODES[:, None] * profile.length
+        bed = _Bed(level, shore, nodes, level * nodes - profile.area(nodes), level - profile.depth(profile.length))
+        sea, land, short_on_land = shore.copy(), shore.copy(), self._shortage(bed, shore)
+        short_at_sea = short_on_land.copy()
         for retreat in RETREATS:
-            if not (further := short_on_land > 0).any():
+            if not len(further := np.flatnonzero(short_on_land > 0)):
                 break
-            sea, short_at_sea = np.where(further, land, sea), np.where(further, short_on_land, short_at_sea)
-            land = np.where(further, np.maximum(shore - retreat, self.x[0]), land)
-            short_on_land = self._shortage(level, shore, land, profile)
+            sea[further], short_at_sea[further] = land[further], short_on_land[further]
+            land[further] = np.maximum(shore[further] - retreat, self.x[0])
+            short_on_land[further] = self._shortage(_Bed(*(own.take(further, axis=-1) for own in bed)), land[further])
         for _ in range(BISECTIONS):
             middle = (sea + land) / 2
-            short = self._shortage(level, shore, middle, profile)
+            short = self._shortage(bed, middle)
             sea, short_at_sea = np.where(short > 0, middle, sea), np.where(short > 0, short, short_at_sea)
             land, short_on_land = np.where(short > 0, land, middle), np.where(short > 0, short_on_land, short)
         part = np.clip(short_at_sea / np.maximum(short_at_sea - short_on_land, 1e-9), 0, 1)
-        return sea + part * (land - sea)
+        return (sea + part * (land - sea)).reshape(arrays[0].shape)
 
     def eroded(self, level: Array, profile: ErosionProfile) -> Array:
         """Above the surge level, in m³ per m."""
@@ -263,6 +280,7 @@ MECHANISMS = (
         "duros_plus",
         (*_STORM, "bed_slope", SCANNED_GROUND),
         build=erosion_margin,
+        built_in=("bed_slope", "inner_berm_width"),
         valid=(Range("peak_period", 12, 20),),
         length_effect=None,
     ),

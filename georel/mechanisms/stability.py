@@ -4,7 +4,7 @@ A search for every sample would be far too slow. So the critical circles are fou
 and with each layer weak in turn, and sampling takes the worst of those from tables of their moments.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -222,6 +222,10 @@ def stability_margin(side: str, core: str, site: Site) -> Margin:
     return Margin(problem.variables, Pending(partial(_tabulated, problem)))
 
 
+def _in_full(side: str, core: str, site: Site) -> Callable[[Mapping[str, float]], float]:
+    return SlopeProblem(site, side, core).in_full
+
+
 def _tabulated(problem: SlopeProblem) -> Margin:
     slices = Slices(problem.body, _governing_circles(problem))
     effective, driving = (
@@ -288,6 +292,8 @@ MECHANISMS = tuple(
         core,
         ("water_level", "polder_level", *(["low_water_level"] * (side == "outer")), *_SHAPE, SOIL_LAYERS),
         build=partial(stability_margin, side, core),
+        built_in=("polder_level", "low_water_level", "foreshore_level", "hinterland_level", "inner_berm_width", *_SHAPE),
+        in_full=partial(_in_full, side, core),
         chosen_by="core",
         length_effect=(0.033, 50.0),
     )

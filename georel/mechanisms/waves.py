@@ -1,10 +1,13 @@
 """The storm, and the waves that reach the defence."""
 
+from functools import partial
+
 import numpy as np
 
 from georel.arrays import Array
 from georel.mechanisms.definitions import GRAVITY, IN_SPACE, IN_TIME, LEVELS, PARAMETER, Refinement, Values, lognormal
 from georel.mechanisms.definitions import VariableDefinition as Variable
+from georel.probability.model import Margin
 
 SMALLEST_WAVE = 0.01  # m; keeps the margins smooth where the foreshore is dry
 SHORTEST_PERIOD = 0.1  # s
@@ -51,7 +54,36 @@ def bretschneider(wind: Array, fetch: Array, depth: Array) -> tuple[Array, Array
     return height * ~calm, period * ~calm
 
 
+def _from_wind(which: int, factor: float, values: Values) -> Array:
+    return factor * bretschneider(values["wind_speed"], values["fetch"], values["fetch_depth"])[which]
+
+
+def _from_steepness(height: str, values: Values) -> Array:
+    return np.sqrt(2 * np.pi / GRAVITY * np.maximum(values[height], SMALLEST_WAVE) / values["wave_steepness"])
+
+
+def _peak_from_steepness(values: Values) -> Array:
+    return PEAK_OVER_SPECTRAL * _from_steepness("offshore_wave_height", values)
+
+
+_WIND = ("wind_speed", "fetch", "fetch_depth")
+# What `formula = "…"` gives for each variable.
+FORMULAS = {
+    "bretschneider": {
+        **dict.fromkeys(("wave_height", "offshore_wave_height"), Margin(_WIND, partial(_from_wind, 0, 1.0))),
+        "wave_period": Margin(_WIND, partial(_from_wind, 1, 1 / PEAK_OVER_SPECTRAL)),
+        "peak_period": Margin(_WIND, partial(_from_wind, 1, 1.0)),
+    },
+    "steepness": {
+        "wave_period": Margin(("wave_height", "wave_steepness"), partial(_from_steepness, "wave_height")),
+        "peak_period": Margin(("offshore_wave_height", "wave_steepness"), _peak_from_steepness),
+    },
+}
 VARIABLES = (
+    Variable("wind_speed", "m/s", "Wind speed at 10 m in the storm", IN_TIME, plausible=(0, 60)),
+    Variable("fetch", "m", "Effective fetch", IN_SPACE, plausible=(50, 2e6)),
+    Variable("fetch_depth", "m", "Mean depth along the fetch", IN_SPACE),
+    Variable("wave_steepness", "-", "Hm0 over the deep-water length of Tm-1,0", IN_TIME, plausible=(0.002, 0.08)),
     Variable("water_level", "m", "Highest still water level of the year", IN_TIME, plausible=LEVELS),
     Variable("low_water_level", "m", "Outer water level at the low tide after a storm", IN_TIME, plausible=LEVELS),
     Variable("polder_level", "m", "Water level behind the defence", IN_TIME, plausible=LEVELS),

@@ -39,7 +39,7 @@ def write_demo(folder: Path) -> Path:
     project = folder / "project.toml"
     if project.exists() and b"Synthetic demo coast" in project.read_bytes():
         return project
-    for name in ("project.toml", "line.gpkg", "soil.gpkg", "structures.gpkg", "scan"):
+    for name in ("project.toml", "line.gpkg", "soil.gpkg", "polders.gpkg", "structures.gpkg", "scan"):
         if (folder / name).exists():
             raise GeorelError(
                 f"{folder / name}: is in the demo's way, and is left as it is. Name a new folder: georel demo FOLDER"
@@ -48,6 +48,7 @@ def write_demo(folder: Path) -> Path:
         (folder / "scan").mkdir(parents=True)
         coast = _Coast()
         coast.line().to_file(folder / "line.gpkg")
+        coast.polders().to_file(folder / "polders.gpkg")
         coast.structures().to_file(folder / "structures.gpkg")
         coast.soils().to_file(folder / "soil.gpkg")
         _write_scan(coast, folder / "scan")
@@ -104,14 +105,22 @@ class _Coast:
 
     def soils(self) -> gpd.GeoDataFrame:
         edges = np.searchsorted(self.chainage, [soil[0] for soil in SOILS] + [5000])
+        columns = dict(
+            zip(("soil", "cover_thickness", "conductivity"), list(zip(*SOILS, strict=True))[1:], strict=True)
+        )
+        return gpd.GeoDataFrame(columns, geometry=self._bands(edges), crs=CRS)
+
+    def polders(self) -> gpd.GeoDataFrame:
+        edges = np.searchsorted(self.chainage, [-500, SIDE_DIKE_AT, 5000])
+        columns = {"polder": ["West polder", "East polder"], "damage": [4e7, 2.5e8], "casualties": [2, 15]}
+        return gpd.GeoDataFrame(columns, geometry=self._bands(edges), crs=CRS)
+
+    def _bands(self, edges: Array) -> Array:
         bands = [
             shapely.LineString(self.points[a : b + 1] + ORIGIN).buffer(120, cap_style="flat")
             for a, b in itertools.pairwise(edges)
         ]
-        columns = dict(
-            zip(("soil", "cover_thickness", "conductivity"), list(zip(*SOILS, strict=True))[1:], strict=True)
-        )
-        return gpd.GeoDataFrame(columns, geometry=shapely.simplify(bands, 0.2), crs=CRS)
+        return shapely.simplify(bands, 0.2)
 
     def levels(self, places: Array) -> Array:
         """NaN over the sea, and beyond the strip that was flown."""

@@ -12,8 +12,9 @@ from georel.assessment.classes import class_limits, in_words
 from georel.assessment.reaches import Prepared
 from georel.assessment.results import Results
 from georel.mechanisms.definitions import DIKE, DUNE, SketchedMargin
+from georel.outputs.findings import section_facts
 from georel.outputs.hillshade import Tile, hillshade
-from georel.outputs.spreadsheets import without_geometry
+from georel.outputs.spreadsheets import records
 from georel.probability.model import Reach
 from georel.profiles.outline import characteristic_points, outline
 
@@ -30,14 +31,6 @@ class Details:
     @classmethod
     def of(cls, results: Results) -> "Details":
         return cls(_section_details(results), _crest_lines(results), hillshade(results._study.project))
-
-
-def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
-    """Rows with None where a value is missing."""
-    if table is None:
-        return []
-    plain = without_geometry(table).astype(object)
-    return plain.where(plain.notna(), None).to_dict("records")
 
 
 def elements(results: Results) -> pd.DataFrame:
@@ -74,7 +67,7 @@ def _section_details(results: Results) -> list[dict[str, Any]]:
     for (number, name), curve in results.fragility.groupby(["section_id", "mechanism"], sort=False):
         points = zip(curve["water_level"], curve["pf"], strict=True)
         curves.setdefault(number, {})[name] = [[round(level, 3), float(f"{pf:.3g}")] for level, pf in points]
-    details = []
+    details, facts = [], section_facts(results, rows)
     for row, following, prepared in zip(rows, [*rows[1:], None], study.elements, strict=True):
         own = influences.get(row["section_id"], results.influences.iloc[:0]).head(5)
         mechanisms = {name: row[f"pf_{name}"] for name in study.mechanisms if row[f"pf_{name}"] is not None}
@@ -112,6 +105,8 @@ def _section_details(results: Results) -> list[dict[str, Any]]:
                     for name, part in zip(own["variable"], own["alpha2"], strict=True)
                     if part >= 0.005
                 ],
+                "prior": row.get("prior_pf"),
+                "facts": facts[row["section_id"]],
                 "profile": _profile(prepared, results),
                 "fragility": curves.get(row["section_id"], {}),
             }

@@ -11,11 +11,10 @@ import pyogrio
 
 from georel.errors import GeorelError, suggestion
 from georel.outputs.columns import alias, short_names
-from georel.outputs.details import records
 from georel.outputs.hillshade import DEGREES
 from georel.outputs.palette import GREY, Swatch
 from georel.outputs.riskeer import write_riskeer
-from georel.outputs.spreadsheets import write_csv, write_xlsx
+from georel.outputs.spreadsheets import records, write_csv, write_xlsx
 from georel.outputs.templating import render
 
 Layers = Mapping[str, pd.DataFrame]
@@ -37,7 +36,7 @@ def _shapefile(layers: Layers, folder: Path, classes: list[Swatch]) -> None:
         names, layer = short_names([column for column in layer.columns if column != "geometry"]), layer.copy()
         for column in names:
             if pd.api.types.is_float_dtype(layer[column]):
-                if column.startswith("pf") or column == "share":
+                if column.startswith(("pf", "expected_")) or column.endswith("_pf") or column == "share":
                     # A shapefile has fifteen decimals, and a small probability must not become zero.
                     layer[column] = layer[column].mask((layer[column] > 0) & (layer[column] < 1e-15), 1e-15)
             elif not pd.api.types.is_numeric_dtype(layer[column]):

@@ -2,33 +2,54 @@
 
 import base64
 import io
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from georel.assessment.fragility import BEFORE
 from georel.assessment.results import Results
+from georel.errors import GeorelError
 from georel.inputs.crs import Reprojection
 from georel.outputs.hillshade import WEB_MERCATOR, Tile
 from georel.outputs.palette import GREY
 from georel.probability.section import WHOLE_TREE
 
 INK = "#1e2733"
+MARK = "drawn by georel"
 WIDTH = 7.2  # inches: A4 within its margins
 MOST_LABELS = 40
+CURVE_NAMES = {WHOLE_TREE: "any", BEFORE: "any, before survived loads"}
 
 
-def _picture(figure: Figure, kind: str = "svg") -> str:
+def picture(figure: Figure, kind: str = "svg") -> str:
     """In an img, where nothing that a picture holds can run."""
     data = io.BytesIO()
-    figure.savefig(data, format=kind, dpi=170, metadata={"Date": None})
+    with rc_context({"svg.hashsalt": "georel"}):  # so that the same figure gives the same file
+        figure.savefig(data, format=kind, dpi=170, metadata={"Date": None})
     return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(data.getvalue()).decode()}"
 
 
-def _axes(figure: Figure, box: tuple[float, float, float, float], x: str, y: str) -> Axes:
+def save_figure(figure: Figure, path: Path) -> None:
+    """Over no file but an earlier figure."""
+    marks = {".png": {"Software": MARK}, ".svg": {"Creator": MARK}, ".pdf": {"Creator": MARK}}
+    if path.suffix.lower() not in marks:
+        raise GeorelError(f"{path}: a figure is written as .png, .svg or .pdf. Choose one with --plot.")
+    try:
+        if path.exists() and MARK.encode() not in path.read_bytes():
+            raise GeorelError(f"{path}: georel did not write this file, and will not replace it. Use --plot.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=130, metadata=marks[path.suffix.lower()])
+    except OSError as error:
+        raise GeorelError(f"{path}: cannot be written ({error.strerror}). Choose another file with --plot.") from None
+
+
+def plain_axes(figure: Figure, box: tuple[float, float, float, float], x: str, y: str) -> Axes:
     axes = figure.add_axes(box)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8)
@@ -74,7 +95,7 @@ def map_figure(results: Results, relief: list[Tile], colours: dict[str, str]) ->
         aspect="auto",
     )
     _scale_bar(axes, results)
-    return _picture(figure, "png")
+    return picture(figure, "png")
 
 
 def _scale_bar(axes: Axes, results: Results) -> None:
@@ -94,7 +115,7 @@ def long_profile(sections: list[dict[str, Any]], crest: list[list[float | None]]
     levels, limit = np.array(crest, dtype=float).reshape(-1, 2), sections[0]["limit"]
     has_crest = np.isfinite(levels[:, 1]).any()
     figure = Figure((WIDTH, 3.2 if has_crest else 2))
-    bars = _axes(
+    bars = plain_axes(
         figure,
         (0.09, 0.14, 0.89, 0.45) if has_crest else (0.09, 0.22, 0.89, 0.72),
         "Chainage (m)",
@@ -123,10 +144,10 @@ def long_profile(sections: list[dict[str, Any]], crest: list[list[float | None]]
     bars.set_ylim(floor, min(3 * max([each["pf"] for each in known] + [limit or floor * 10]), 1))
     bars.minorticks_off()
     if has_crest:
-        axes = _axes(figure, (0.09, 0.65, 0.89, 0.32), "", "Crest level (m)")
+        axes = plain_axes(figure, (0.09, 0.65, 0.89, 0.32), "", "Crest level (m)")
         axes.plot(*levels.T, color=INK, linewidth=0.9)
         axes.set(xlim=bars.get_xlim(), xticklabels=[])
-    return _picture(figure)
+    return picture(figure)
 
 
 def section_figure(section: dict[str, Any], load: str) -> str | None:
@@ -138,7 +159,7 @@ def section_figure(section: dict[str, Any], load: str) -> str | None:
     figure = Figure((WIDTH, 1.9 * rows))
     boxes = [(0.07 + 0.5 * (n % 2), (rows - 1 - n // 2 + 0.22) / rows, 0.41, 0.72 / rows) for n in range(2 * rows)]
     for sketch, box in zip(sketches, boxes, strict=False):
-        axes = _axes(figure, box, f"{sketch['caption']}; water on the left", "Level (m)")
+        axes = plain_axes(figure, box, f"{sketch['caption']}; water on the left", "Level (m)")
         offset, level = np.array(sketch["ground"]).T
         line = np.array(sketch.get("line", sketch["ground"])).T
         axes.fill_between(offset, level, min(level.min(), line[1].min()) - 0.5, facecolor="#e6dfcd")
@@ -147,10 +168,12 @@ def section_figure(section: dict[str, Any], load: str) -> str | None:
         axes.plot(*np.reshape([each[1:] for each in sketch["points"]], (-1, 2)).T, "o", mfc="white", mec=INK, ms=4)
         axes.margins(x=0)
     if curves:
-        axes = _axes(figure, boxes[len(sketches)], f"{load} (m)", "Chance of failure")
-        shown = [name for name in (WHOLE_TREE, *(each[0] for each in section["mechanisms"])) if name in curves][:5]
-        styles = {WHOLE_TREE: {"color": INK, "linewidth": 2.6}}
+        axes = plain_axes(figure, boxes[len(sketches)], f"{load} (m)", "Chance of failure")
+        shown = [name for name in (WHOLE_TREE, BEFORE, *(each[0] for each in section["mechanisms"])) if name in curves][
+            :5
+        ]
+        styles = {WHOLE_TREE: {"color": INK, "linewidth": 2.6}, BEFORE: {"color": INK, "linestyle": ":"}}
         lines = [axes.plot(*np.array(curves[name])[:-1].T, **styles.get(name, {"linewidth": 1.1}))[0] for name in shown]  # type: ignore[arg-type]
         axes.set_ylim(-0.02, 1.02)
-        axes.legend(lines, ["any" if name == WHOLE_TREE else name for name in shown], fontsize=7, frameon=False)
-    return _picture(figure)
+        axes.legend(lines, [CURVE_NAMES.get(name, name) for name in shown], fontsize=7, frameon=False)
+    return picture(figure)

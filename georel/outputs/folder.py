@@ -90,6 +90,9 @@ def _publish(results: Results, folder: Path, earlier: list[Record], advance: Cal
         for name in FILES:
             shutil.copyfile(stage / "kept" / name, stage / name)
         numbers = [int(each.name) for each in history.iterdir() if each.name.isdecimal()]
+        if is_repeat and results.plan is not None:  # the same figures, now with a plan, which exports read from there
+            for name in FILES:
+                (stage / "kept" / name).replace(runs[max(runs)] / name)
         kept = runs[max(runs)] if is_repeat else (stage / "kept").rename(history / f"{max(numbers, default=0) + 1:04d}")
         _show(stage, folder, kept)
     finally:

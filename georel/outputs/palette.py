@@ -11,6 +11,8 @@ GREY = "#8a8a8a"
 # Blue to red, without green: told apart with any common colour blindness, by lightness too.
 SAFE = ("#274a93", "#4a86c0", "#9cc9e2", "#f6e58d", "#f7a04b", "#dc4a2d", "#8c0d25")
 DUTCH = ("#228B22", "#92D050", "#C6E0B4", "#FFFF00", "#FFA500", "#FF0000", "#B22222")
+RAMP = ("#f1eef6", "#c9b8dc", "#a47cc0", "#7b3f9e", "#46106b")  # for what is no probability, and so no verdict
+NEUTRAL = "#ffffff"
 CHANGE_COLOURS = {"lowered": "#dc4a2d", "raised": "#274a93", "other": "#a05fc0"}
 
 

@@ -4,6 +4,7 @@ import datetime
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomlkit
@@ -13,6 +14,7 @@ from georel.errors import GeorelError
 from georel.inputs.project import Project, open_project, relative_path
 from georel.inputs.project_file import parse_settings, project_text
 from georel.inputs.schema import LineSettings, Settings, SurveySettings
+from georel.outputs.spreadsheets import records
 from georel.outputs.templating import render
 from georel.profiles.stations import coverage, read_stations
 from georel.profiles.water_side import water_side_evidence
@@ -100,16 +102,36 @@ def with_survey(path: Path, files: list[Path], date: datetime.date, options: dic
                 f"{path.name}: already has the survey {files[0].name}. If the file changed, `georel run` will notice."
             )
     block = {"path": _survey_paths(files, path.parent), "date": date, **options}
-    document = tomlkit.parse(text)
-    if isinstance(document.get("surveys"), tomlkit.items.Array):
-        document["surveys"].append(block)
-        return tomlkit.dumps(document)
-    if isinstance(document.get("surveys"), dict):
+    return _with_blocks(path, text, "surveys", [block])
+
+
+def check_new_project(path: Path, new: Path) -> None:
+    if new.exists():
+        raise GeorelError(f"{new}: exists already, and is left as it is. Name a new file with --apply.")
+    if new.resolve().parent != path.resolve().parent:
         raise GeorelError(
-            f"{path.name}: write its survey's header as [[surveys]], with double brackets, so that another can follow."
+            f"{new}: must lie beside {path}, so that the paths in it still hold. Try --apply {path.with_name(new.name)}"
         )
+
+
+def with_works(path: Path, plan: pd.DataFrame) -> str:
+    """The project file's text with the plan's measures as done."""
+    works = [
+        {"measure": row["measure"], "line": row["line_id"], "from_m": row["from_m"], "to_m": row["to_m"]}
+        for row in records(plan)
+    ]
+    return _with_blocks(path, project_text(path), "works", works)
+
+
+def _with_blocks(path: Path, text: str, key: str, blocks: list[dict[str, Any]]) -> str:
+    document = tomlkit.parse(text)
+    if isinstance(document.get(key), tomlkit.items.Array):
+        document[key].extend(blocks)
+        return tomlkit.dumps(document)
+    if isinstance(document.get(key), dict):
+        raise GeorelError(f"{path.name}: write the header [{key}] as [[{key}]], so that another block can follow.")
     # At the end, where no comment can be parted from what it describes.
-    return f"{text.rstrip()}\n\n{tomlkit.dumps({'surveys': [block]})}"
+    return f"{text.rstrip()}\n\n{tomlkit.dumps({key: blocks})}" if blocks else text
 
 
 def replace_text(path: Path, text: str) -> None:

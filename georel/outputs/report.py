@@ -7,8 +7,11 @@ import pandas as pd
 
 from georel.assessment.results import Results
 from georel.outputs import figures
-from georel.outputs.details import Details, elements, records, sufficient
+from georel.outputs.charts import charts
+from georel.outputs.details import Details, elements, sufficient
+from georel.outputs.findings import findings
 from georel.outputs.palette import swatches
+from georel.outputs.spreadsheets import records
 from georel.outputs.templating import render
 from georel.outputs.verdict import verdict
 
@@ -24,6 +27,29 @@ def _by_type(results: Results) -> dict[str, tuple[list[str], list[dict[str, Any]
     }
 
 
+def _facts(sections: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """The sections' own figures for decisions, as the headers and rows of one table."""
+    shown = ("Survived", "Misses", "Fails", "Loss", "Over")
+    cells = [
+        {
+            "Over its share"
+            if heading.startswith("Over")
+            else label
+            if heading.startswith("Loss")
+            else f"{heading}: {label}": text or label
+            for heading, pairs in each["facts"].items()
+            if heading.startswith(shown)
+            for label, text in pairs
+            if not label.endswith("if it fails")
+        }
+        for each in sections
+    ]
+    headers = list(dict.fromkeys(key for own in cells for key in own))
+    return headers, [
+        [each["id"], *(own.get(key, "–") for key in headers)] for each, own in zip(sections, cells, strict=True)
+    ]
+
+
 def write_report(results: Results, details: Details, path: Path) -> None:
     study, sections, crests = results._study, details.sections, details.crests
     settings = study.project.settings
@@ -35,6 +61,8 @@ def write_report(results: Results, details: Details, path: Path) -> None:
         "report.html",
         summary=results.summary,
         verdict=verdict(results),
+        findings=findings(results),
+        charts=charts(results.summary),
         classes=classes,
         colours=colours,
         map_figure=figures.map_figure(results, details.relief, colours),
@@ -46,6 +74,7 @@ def write_report(results: Results, details: Details, path: Path) -> None:
             for line in lines[:LINES_DRAWN]
         },
         groups=_by_type(results),
+        facts=_facts(sections),
         cut_sets=records(
             results.cut_sets.merge(pd.Series([each["id"] for each in ranked[:SECTIONS_IN_DETAIL]], name="section_id"))
         ),

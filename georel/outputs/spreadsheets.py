@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -37,3 +38,11 @@ def write_xlsx(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
                 for cell in column:
                     if cell.data_type in "fe":  # taken for a formula or an error by its first character
                         cell.data_type = "s"
+
+
+def records(table: pd.DataFrame | None) -> list[dict[str, Any]]:
+    """Rows with None where a value is missing."""
+    if table is None:
+        return []
+    plain = without_geometry(table).astype(object)
+    return plain.where(plain.notna(), None).to_dict("records")

@@ -1,14 +1,14 @@
 """QGIS styles for the layers, in the table from which QGIS loads them by itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import geopandas as gpd
 import pandas as pd
 
 from georel.assessment.classes import FAILS, MEETS, MEETS_IN_PART, NO_STANDARD, NOT_ASSESSED, TOO_CLOSE
 from georel.outputs.columns import alias
-from georel.outputs.palette import CHANGE_COLOURS, GREY, SAFE, Swatch
+from georel.outputs.palette import CHANGE_COLOURS, GREY, RAMP, SAFE, Swatch
 from georel.outputs.templating import render
 from georel.profiles import repair
 
@@ -83,6 +83,29 @@ def _styles(swatches: list[Swatch]) -> dict[str, Style]:
             "change",
             CHANGE_COLOURS["other"],
             offset=2.5,
+        ),
+        "plan": Style(
+            "line",
+            "'work'",
+            [Symbol("work", "planned measure", RAMP[-2], 1.4)],
+            "'step ' || step || ': ' || measure",
+            RAMP[-1],
+            offset=5.0,
+        ),
+        # Both have a row for each scenario, so they lie beside the sections until the user filters them.
+        "years": Style("line", "class", [replace(each, size=0.9) for each in classes], offset=-5.0),
+        "outlook": Style(
+            "line",
+            "if(period_pf IS NULL, 'none', if(first_year IS NULL, 'not', 'misses'))",
+            [
+                Symbol("misses", "misses the standard in some year", RAMP[-1], 0.7),
+                Symbol("not", "no year found in which it misses one", RAMP[1], 0.7),
+                Symbol("none", NOT_ASSESSED, GREY, 0.7, dashed=True),
+            ],
+            "scenario || ': ' || first_year",
+            RAMP[-1],
+            labels_from=10_000,
+            offset=-7.0,
         ),
         "low_spots": Style(
             "marker",

@@ -9,7 +9,8 @@ from georel.assessment.classes import FAILS, MEETS, in_words, judge
 from georel.assessment.plausibility import length_in_words
 from georel.assessment.results import Results
 from georel.assessment.standards import Standard
-from georel.outputs.details import elements, records, whereabouts
+from georel.outputs.details import elements, whereabouts
+from georel.outputs.spreadsheets import records
 
 
 @dataclass(frozen=True)

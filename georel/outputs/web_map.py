@@ -15,15 +15,20 @@ from jinja2 import Template
 
 from georel.assessment.classes import in_words
 from georel.assessment.results import Results
-from georel.outputs.details import Details, records
+from georel.outputs.charts import charts
+from georel.outputs.details import Details, elements
+from georel.outputs.findings import findings
 from georel.outputs.hillshade import DEGREES
 from georel.outputs.palette import CHANGE_COLOURS, GREY, swatches
+from georel.outputs.spreadsheets import records
 from georel.outputs.templating import asset, render
+from georel.outputs.themes import themes
 from georel.outputs.verdict import verdict
 
 LEAFLET = "js_lib_leaflet/static/js_lib_leaflet/leaflet"
 SCRIPTS = ("charts.js", "panel.js", "strip.js", "map.js")
 MOST_VERTICES = 100_000
+SIDE_WIDTH = 3.6  # inches, of a chart beside the map
 
 
 class _Verbatim(Element):
@@ -57,6 +62,8 @@ def write_map(results: Results, details: Details, path: Path) -> None:
         "map.html",
         summary=results.summary,
         verdict=verdict(results),
+        findings=findings(results),
+        charts=charts(results.summary, SIDE_WIDTH),
         mechanisms=results._study.mechanisms,
         css=leaflet["css"] + asset("map.css"),
         leaflet=leaflet["js"].partition("//# sourceMappingURL")[0],
@@ -90,12 +97,31 @@ def _data(results: Results, details: Details) -> dict[str, Any]:
         "changes": None
         if results.changes is None
         else [row | {"before": in_words(row["pf_before"])} for row in changes],
+        "themes": {key: asdict(each) for key, each in themes(results, elements(results)).items()},
+        "future": _future(results),
         "crests": details.crests,
         "water": _water_labels(results),
         "waterSide": study.project.settings.line.water_side,
         "relief": [[tile.data_url(), tile.corners()] for tile in details.relief],
         "colours": {"grey": GREY, **CHANGE_COLOURS},
     }
+
+
+def _future(results: Results) -> dict[str, Any] | None:
+    """By scenario and year: the line in words, and each section's probability with its words."""
+    if not (outlook := results.summary["outlook"]):
+        return None
+    cases = {
+        each["scenario"]: {
+            own["year"]: {"line": in_words(own["pf"]), "rise": own["sea_level_rise"], "sections": {}}
+            for own in each["years"]
+        }
+        for each in outlook["scenarios"]
+        if each["system_id"] is None
+    }
+    for row in records(results.years):
+        cases[row["scenario"]][row["year"]]["sections"][row["section_id"]] = [row["pf"], in_words(row["pf"])]
+    return {"now": outlook["year"], "scenarios": list(cases.items())}
 
 
 def _paths(layer: gpd.GeoDataFrame) -> list[list[list[float]]]:

@@ -158,7 +158,7 @@ class Model:
     groups: Mapping[str, list[int]] = field(default_factory=dict)  # sections that also form a system of their own
     measurements: Mapping[str, Measurements] = field(default_factory=dict)
     # Reaches as they were under past loads, of which none failed. They share the fixed variables with the sections,
-    # and have yearly ones, and mechanisms, under names of their own.
+    # and have yearly ones under names of their own.
     survived: list[Reach] = field(default_factory=list)
     survival: Probability = Probability(1.0, 0.0)  # that none of those fails, once it is known
 

@@ -126,7 +126,7 @@ def _solve(model: Model, wanted: Wanted) -> SectionReliability:
     if wanted.parts:
         _explain(section, reaches, before)
     if wanted.load:
-        section.curves = _curves(section, model.of(reaches), wanted.load, wanted.seed)
+        section.curves = _curves(section, model.of(reaches), wanted, run)
     return section
 
 
@@ -173,11 +173,15 @@ def sampling_remarks(sampled: Sampled, target_cov: float) -> list[str]:
     return remarks
 
 
-def _curves(section: SectionReliability, model: Model, load: str, seed: int) -> dict[str, Fragility]:
+def _curves(section: SectionReliability, model: Model, wanted: Wanted, run: Sampled) -> dict[str, Fragility]:
     """A mechanism that the load does not enter has none."""
-    order = sorted(section.cross_section, key=lambda cut_set: -section.parts[cut_set].pf)
+    load, seed = wanted.load or "", wanted.seed
+    known = {cut_set: own.probability for cut_set, own in run.cut_sets.items()} | section.parts
+    order = sorted(
+        sorted({each for reach in model.reaches for each in reach.tree.cut_sets}), key=lambda each: -known[each].pf
+    )
     curves = {WHOLE_TREE: fragility(model, order, load, seed)}
-    for name in section.mechanisms:
+    for name in section.mechanisms if wanted.parts else ():
         users = alone((name,), model.reaches)
         if len(section.mechanisms) == 1:
             curves[name] = curves[WHOLE_TREE]

@@ -34,25 +34,31 @@ class Evidence:
         weights = np.array(list(map(_weight, pieces)))
         order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         self.pieces, self.weights = [pieces[index] for index in order], weights[order]
+        self.likeliest = self.pieces[0] if self.pieces else None
         self.chance = self.held([range(len(self.pieces))])[0]
         if self.chance.pf < INCREDIBLE:
             self.pieces, self.weights = [], self.weights[:0]
         sites = np.cumsum([Grid([piece]).is_coarse.sum() for piece in self.pieces])
         self.common = int(np.searchsorted(sites, FAR_SITES)) + 1
 
-    def models(self, cases: list[tuple[Model, float]], in_full: bool = False) -> list[Model]:
-        """Each model with the evidence that can change its probability, which is about the one given."""
+    def models(self, cases: list[tuple[Model, float]], in_full: bool = False, own_too: bool = False) -> list[Model]:
+        """Each model with the evidence that can change its probability, which is about the one given.
+
+        With `own_too`, also with all that of its own reaches, for the sake of its least likely mechanisms.
+        """
         chosen = []
         for model, pf in cases:
             count = self._mattering(UNINFORMATIVE * pf)
             fixed = {name for reach in model.reaches for name in _fixed(reach, reach.tree.mechanisms)}
-            own = [
-                index
-                for index, piece in enumerate(self.pieces[:count])
-                if in_full or index < self.common or any(map(piece.overlaps, model.reaches))
-            ]
-            shares = any(fixed.intersection(self.pieces[index].fields) for index in own)
-            chosen.append(own if shares else [])
+            fixed |= {name for pair in model.correlations if pair & fixed for name in pair}
+            far = count if in_full else min(count, self.common)
+            chosen.append(
+                [
+                    index
+                    for index, piece in enumerate(self.pieces if own_too else self.pieces[:count])
+                    if fixed.intersection(piece.fields) and (index < far or any(map(piece.overlaps, model.reaches)))
+                ]
+            )
         return [
             replace(model, survived=[self.pieces[index] for index in own], survival=chance)
             for (model, _), own, chance in zip(cases, chosen, self.held(chosen), strict=True)

@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from georel import memo, tasks
+from georel.arrays import Array
 from georel.probability.fields import check
 from georel.probability.model import Model, Probability, Reach, alone, restricted
 from georel.probability.section import (
@@ -33,47 +36,61 @@ class Reliability:
     groups: dict[str, Probability] = field(default_factory=dict)
     mechanisms: dict[str, Probability] = field(default_factory=dict)  # each alone, in all sections together
 
-    def major(self, index: int) -> list[Reach]:
-        """A section without its negligible cut sets."""
-        return restricted(self.model.sections[index], lambda cut_set: cut_set not in self.sections[index].minor)
+    def major(self, index: int, reaches: list[Reach] | None = None) -> list[Reach]:
+        """A section, or reaches in its place, without its negligible cut sets."""
+        return restricted(
+            reaches or self.model.sections[index], lambda cut_set: cut_set not in self.sections[index].minor
+        )
 
     def informed(self, cases: list[tuple[list[list[Reach]], float]], in_full: bool = False) -> list[Model]:
         """A model for each list of sections, with the survived loads that can change the probability beside it."""
         models = [(self.model.of(*sections), pf) for sections, pf in cases]
         return self.evidence.models(models, in_full) if self.evidence else [model for model, _ in models]
 
-    def series(self, members: Sequence[int]) -> Series:
-        """Of those sections, with their whole trees."""
+    def series(self, members: Sequence[int], worth: Array | None = None) -> Series:
+        """Of those sections, with their whole trees. Their `worth` weighs in which of them are negligible."""
         own = [self.sections[index] for index in members]
         minor = [sum(each.parts[cut_set].pf for cut_set in each.minor) for each in own]
         each = [section.probability for section in own]
-        found = self._series([self.major(index) for index in members], each, members, self.wanted.target_cov / 2)
+        found = self._series([self.major(index) for index in members], each, members, self.wanted.target_cov / 2, worth)
         left_out = found.left_out + sum(minor[index] for index in found.kept)
         return replace(found, left_out=left_out, deviations=[own[index].deviations for index in found.kept])
 
     def _series(
-        self, sections: list[list[Reach]], each: list[Probability], members: Sequence[int], target: float
+        self,
+        sections: list[list[Reach]],
+        each: list[Probability],
+        members: Sequence[int],
+        target: float,
+        worth: Array | None = None,
     ) -> Series:
         pfs = [own.pf for own in each]
-        kept = mattering(pfs)
+        kept = mattering(pfs if worth is None or not np.ptp(worth) else (worth * pfs).tolist())
         in_full = len(members) == len(self.sections)
         model = self.informed([([sections[index] for index in kept], max(pfs))], in_full)[0]
         left_out = sum(pfs) - sum(pfs[index] for index in kept)
         return Series(model, kept, each, max(left_out, 0.0), None, target, self.wanted.seed)
 
-    def totals(self, cases: list[tuple[Sequence[int], Callable[[CutSet], bool]]]) -> list[Probability | None]:
+    def totals(self, cases: Sequence[tuple[Sequence[int], Callable[[CutSet], bool]]]) -> list[Probability | None]:
         """That any of the chosen cut sets occurs in any of those sections; None where there are none."""
-        series: list[Series | None] = []
+        series: list[Series | Probability | None] = []
         for members, is_chosen in cases:
             sections, each = [], []
+            chosen = {
+                cut_set for index in members for cut_set in self.sections[index].cross_section if is_chosen(cut_set)
+            }
+            is_known = len(members) == len(self.sections) and len(chosen) == 1 == len(min(chosen))
+            if is_known and suffices(min(chosen), self.model.reaches):
+                series.append(self.mechanisms[min(chosen)[0]])
+                continue
             for index in members:
                 parts = self.sections[index].parts
                 for cut_set in filter(is_chosen, self.sections[index].cross_section):
                     sections.append(restricted(self.model.sections[index], cut_set.__eq__))
                     each.append(parts[cut_set])
             series.append(self._series(sections, each, members, self.wanted.target_cov) if sections else None)
-        found = iter(memo.run(together, list(filter(None, series))))
-        return [next(found).probability if own else None for own in series]
+        found = iter(memo.run(together, [own for own in series if isinstance(own, Series)]))
+        return [next(found).probability if isinstance(own, Series) else own for own in series]
 
 
 def reliability(
@@ -83,27 +100,31 @@ def reliability(
     advance: tasks.Advance = tasks.ignore,
     parts: bool = True,
     load: str | None = None,
+    like: Reliability | None = None,
 ) -> Reliability:
-    """With `parts`, also of each mechanism alone; with a `load`, also the fragility curves."""
+    """With `parts`, also of each mechanism alone; with a `load`, also the fragility curves.
+
+    `like` is a result for the same sections and survived loads, which spares computing the figures without those.
+    """
     check(model)
     wanted, plain = Wanted(target_cov, seed, parts, load), replace(model, survived=[])
-    passes = 2 if model.survived else 1
+    each = [plain.of(reaches) for reaches in model.sections]
 
     def tell(part: float) -> tasks.Advance:
-        return lambda share: advance(share * part / passes)
+        return lambda share: advance(share * part)
 
-    sections = solve_sections([plain.of(reaches) for reaches in model.sections], wanted, tell(0.7))
     if not model.survived:
-        return _solved(plain, wanted, sections, None, None, tell(0.3))
-    evidence = Evidence(model, target_cov, seed)
-    prior = _solved(plain, replace(wanted, parts=False), sections, None, None, tell(0.3))
-    least = [min((part.pf for part in own.parts.values() if part.pf), default=own.probability.pf) for own in sections]
-    cases = [
-        (plain.of(reaches), pf if parts else own.probability.pf)
-        for reaches, own, pf in zip(model.sections, sections, least, strict=True)
-    ]
-    updated = solve_sections(evidence.models(cases), wanted, tell(0.7))
-    return _solved(plain, wanted, updated, evidence, prior, tell(0.3))
+        return _solved(plain, wanted, solve_sections(each, wanted, tell(0.7)), None, None, tell(0.3))
+    evidence, left = like.evidence if like else None, 1.0 if like else 0.7
+    evidence = evidence or Evidence(model, target_cov, seed)
+    if like is None:
+        rough = replace(wanted, parts=False)
+        prior = _solved(plain, rough, solve_sections(each, rough, tell(0.2)), None, None, tell(0.1))
+    else:
+        prior = like.prior or like
+    cases = [(own, section.probability.pf) for own, section in zip(each, prior.sections, strict=True)]
+    updated = solve_sections(evidence.models(cases, own_too=parts), wanted, tell(0.7 * left))
+    return _solved(plain, wanted, updated, evidence, prior, tell(0.3 * left))
 
 
 def _solved(

@@ -61,7 +61,7 @@ function crossSectionChart(profile) {
 
 function fragilityChart(curves) {
   const named = Object.entries(curves);
-  const shown = named.length === 2 ? named.slice(0, 1) : named;
+  const shown = named.length === 2 && !curves.before ? named.slice(0, 1) : named;
   const changing = shown.flatMap(([, points]) => points.filter((point) => point[1] < 0.999).map((point) => point[0]));
   const [from, to] = extent(changing.length ? changing : shown[0][1].map((point) => point[0]));
   const [left, right] = [from - 0.2, to + 0.2];
@@ -77,6 +77,6 @@ function fragilityChart(curves) {
       })),
       ticks(left, right, 6).map((level) => tickLabel(x(level), 117, `${level} m`))),
     shown.length > 1 && html("p", { class: "small" }, shown.map(([name], i) =>
-      [html("b", { style: `color:${colour(name, i)}` }, "━ "), name === "all" ? "any" : name, "  "])),
+      [html("b", { style: `color:${colour(name, i)}` }, "━ "), { all: "any", before: "any, before survived loads" }[name] ?? name, "  "])),
   ];
 }

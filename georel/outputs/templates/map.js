@@ -43,7 +43,7 @@ function addSections(map) {
     // Wide and unseen, so that a finger can hit it.
     line(section.path, { weight: 24, opacity: 0, interactive: true })
       .on("click", () => select(section, false))
-      .bindTooltip(() => html("span", {}, `${title(section)}: ${section.words}`), { sticky: true });
+      .bindTooltip(() => html("span", {}, `${title(section)}: ${wordsOf(section)}`), { sticky: true });
   }
 }
 
@@ -72,9 +72,27 @@ function addControls(map) {
   byId("spots").parentElement.hidden = !DATA.lowSpots.length;
   byId("structures").parentElement.hidden = !diamonds.size;
   byId("dutch").parentElement.hidden = !DATA.classes[0].dutch;
-  byId("controls").addEventListener("change", () => { state.view = byId("view").value; showLayers(); redraw(); });
+  byId("controls").addEventListener("change", () => { state.view = byId("view").value; showYears(); showLayers(); redraw(); drawDetails(state.selected); });
+  byId("scenario").append(...[...SCENARIOS.keys()].map((name) => html("option", { value: name }, name)));
+  if (DATA.themes.plan) state.view = byId("view").value = "plan";
+  showYears();
   byId("more").addEventListener("click", () => { state.showAll = !state.showAll; drawRanking(); });
   showLayers();
+}
+
+// Only the total is known for other years, so the other views go back to today.
+function showYears() {
+  byId("when").hidden = !DATA.future;
+  if (!DATA.future) return;
+  const years = Object.keys(SCENARIOS.get(byId("scenario").value));
+  const { anyYear } = VIEWS.get(state.view);
+  const wanted = anyYear ? +byId("year").value : 0;
+  byId("year").replaceChildren(...years.map((year) => html("option", {}, year)));
+  byId("year").value = years.find((year) => +year >= wanted) ?? years.at(-1);
+  byId("year").disabled = byId("scenario").disabled = !anyYear;
+  byId("then").hidden = !later();
+  const rise = later()?.rise ? ` (sea level ${later().rise > 0 ? "+" : ""}${later().rise.toFixed(2)} m)` : "";
+  byId("then").textContent = later() ? `The above is for ${DATA.future.now}. The map shows ${byId("year").value}, ${byId("scenario").value}${rise}: the line is then at ${later().line} a year.` : "";
 }
 
 function redraw() {

@@ -4,14 +4,23 @@ const CHANGES = new Map((DATA.changes || []).map((change) => [change.section_id,
 const SEVERAL_LINES = new Set(DATA.sections.map((section) => section.line)).size > 1;
 const RANKED = 8;
 
+// The figures of the year and scenario that are chosen; null for today's.
+const SCENARIOS = new Map(DATA.future?.scenarios);
+const later = () => (DATA.future && +byId("year").value !== DATA.future.now ? SCENARIOS.get(byId("scenario").value)[byId("year").value] : null);
+const pfOf = (section) => (later() ? later().sections[section.id][0] : section.pf);
+const wordsOf = (section) => (later() ? later().sections[section.id][1] : section.words);
+
 // Each view gives a section's probability, or null where it has none.
 const VIEWS = new Map([
-  ["total", { label: "Probability of failure", value: (section) => section.pf }],
+  ["total", { label: "Probability of failure", value: pfOf, anyYear: true }],
   ["km", {
     label: "Probability per kilometre",
     note: "Probability divided by length. It overstates short sections, since one storm loads them all.",
-    value: (section) => (section.pf && section.assessed ? Math.min(1, (section.pf * 1000) / section.assessed) : section.pf),
+    value: (section) => (pfOf(section) && section.assessed ? Math.min(1, (pfOf(section) * 1000) / section.assessed) : pfOf(section)),
+    anyYear: true,
   }],
+  ...(DATA.sections.some((section) => section.prior) ? [["prior", { label: "Without the survived loads", value: (section) => section.prior }]] : []),
+  ...Object.entries(DATA.themes).map(([key, theme]) => [key, { ...theme, value: (section) => section.pf }]),
   ...DATA.mechanisms.map((name) => [`mechanism:${name}`, {
     label: `Only ${spoken(name)}`,
     value: (section) => section.mechanisms.find((each) => each[0] === name)?.[1] ?? null,
@@ -21,11 +30,13 @@ const VIEWS = new Map([
 
 const classColour = (each) => (byId("dutch").checked && each.dutch) || each.colour;
 const classOf = (section, pf) => section.classes.find(([, upper]) => pf <= upper * (1 + 1e-12))[0];
-const colourOfProbability = (section, pf = section.pf) =>
+const colourOfProbability = (section, pf = pfOf(section)) =>
   (pf === null ? null : classColour(DATA.classes.find((each) => each.name === classOf(section, pf))));
 const changeKind = (change) => (change.crest_change < 0 ? "lowered" : change.crest_change > 0 ? "raised" : "other");
 
 function colourOf(section) {
+  const { legend, entries } = VIEWS.get(state.view);
+  if (legend) return legend[entries[section.id]]?.[0] ?? null;
   if (state.view === "changes" && CHANGES.has(section.id)) return DATA.colours[changeKind(CHANGES.get(section.id))];
   if (state.view === "changes") return section.pf === null ? null : "#ffffff";
   return colourOfProbability(section, VIEWS.get(state.view).value(section));
@@ -41,10 +52,11 @@ function drawLegend() {
   const entries = state.view === "changes"
     ? [entry(DATA.colours.lowered, "crest lowered"), entry(DATA.colours.raised, "crest raised"),
       entry(DATA.colours.other, "recut or reassessed"), entry("#ffffff", "unchanged")]
+    : view.legend ? [...view.legend].reverse().map(([colour, text]) => entry(colour, text))
     : [...DATA.classes].reverse().map((each) => entry(classColour(each), each.label));
   byId("legend").replaceChildren();
   fill(byId("legend"), {}, [
-    html("b", {}, state.view === "changes" ? "Change:" : "Per year:"),
+    html("b", {}, state.view === "changes" ? "Change:" : view.legend ? `${view.label}:` : later() ? `Per year, in ${byId("year").value}:` : "Per year:"),
     entries,
     entry(null, "not assessed"),
     DATA.lowSpots.length > 0 && byId("spots").checked && html("div", {}, html("span", { class: "spot" }, "▼"), "low spot in the crest"),
@@ -54,13 +66,13 @@ function drawLegend() {
 }
 
 function drawRanking() {
-  const ranked = [...DATA.sections].sort((a, b) => (b.pf ?? -1) - (a.pf ?? -1));
+  const ranked = [...DATA.sections].sort((a, b) => (pfOf(b) ?? -1) - (pfOf(a) ?? -1));
   byId("ranking").replaceChildren(...ranked.slice(0, state.showAll ? undefined : RANKED).map((section) =>
     html("li", {}, html("button", { type: "button", "data-section": section.id, onclick: () => select(section, true) },
       swatch(colourOfProbability(section)),
       html("span", {}, title(section)),
-      html("b", {}, section.words),
-      html("span", { class: "small" }, section.where, section.governing && ` · ${spoken(section.governing)}`, section.status === "partly assessed" && " · partly assessed")))));
+      html("b", {}, wordsOf(section)),
+      html("span", { class: "small" }, section.where, !later() && section.governing && ` · ${spoken(section.governing)}`, section.status === "partly assessed" && " · partly assessed")))));
   byId("more").hidden = ranked.length <= RANKED;
   byId("more").textContent = state.showAll ? "Show fewer" : `Show all ${ranked.length}`;
 }
@@ -79,7 +91,8 @@ function drawDetails(section) {
       index > 0 && link("Previous", DATA.sections[index - 1]),
       index + 1 < DATA.sections.length && link("Next", DATA.sections[index + 1])),
     html("h2", {}, title(section)),
-    html("p", { class: "figure" }, swatch(colourOfProbability(section)), section.words, section.pf ? " a year" : ""),
+    html("p", { class: "figure" }, swatch(colourOfProbability(section)), wordsOf(section), pfOf(section) ? " a year" : ""),
+    later() && html("p", {}, `That is in ${byId("year").value}, under ${byId("scenario").value}. What follows is for ${DATA.future.now}: ${section.words}.`),
     html("p", { class: "small" }, `${section.where} · ${section.type}`),
     section.pf > 0 && html("p", { class: "small" },
       `${section.pf.toExponential(2)} ± ${percent(section.cov)} sampling error · ${percent(section.share)} of the whole`),
@@ -95,6 +108,8 @@ function drawDetails(section) {
     section.influences.length > 0 && part("What matters most", section.influences.map(([name, share]) =>
       html("div", { class: "row bar" }, html("span", {}, spoken(name)),
         html("span", {}, html("i", { style: `width:${100 * share}%` })), html("span", {}, percent(share))))),
+    Object.entries(section.facts).map(([heading, rows]) =>
+      part(heading, rows.map(([label, text]) => html("div", { class: "row" }, html("span", {}, label), html("span", {}, text))))),
     [section.profile, ...section.sketches].map((sketch) => sketch && part(spoken(sketch.caption), crossSectionChart(sketch))),
     Object.keys(section.fragility).length > 0 &&
       part(`Chance of failure, given the ${spoken(DATA.load)}`, fragilityChart(section.fragility)),

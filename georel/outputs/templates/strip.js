@@ -26,7 +26,7 @@ function drawStrip() {
     const span = isStructure(section) ? { x: x(section.from) - 3, width: 6 } : { x: x(section.from), width: Math.max(x(section.to) - x(section.from), 1) };
     const up = Math.min(y(Math.log10(pf || 1e-99)), bottom - 3);
     return svg("g", { class: "bar", "data-section": section.id, onclick: () => select(section, true) },
-      svg("title", {}, `${title(section)}: ${section.words}`),
+      svg("title", {}, `${title(section)}: ${wordsOf(section)}`),
       svg("rect", { ...span, y: 0, height: bottom, fill: "#1a73e8", opacity: section === state.selected ? 0.15 : 0 }),
       pf === null
         ? svg("line", { x1: span.x, x2: span.x + span.width, y1: bottom - 3, y2: bottom - 3, stroke: DATA.colours.grey, "stroke-width": 4, "stroke-dasharray": "6 4" })

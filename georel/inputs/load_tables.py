@@ -1,0 +1,127 @@
+"""Loads as tables: levels by frequency (CSV, Hydra-NL, Hydra-Ring), a value by level, and joint storms."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from georel.arrays import Array
+from georel.errors import GeorelError
+from georel.inputs.tables import Table
+from georel.inputs.text import plain_name, read_text, uses_decimal_comma
+
+LEVEL_COLUMNS = ("water_level", "waterlevel", "level", "value", "waterstand", "h")
+PROBABILITY_COLUMNS = ("exceedance_probability", "probability", "failure_probability", "p")
+FREQUENCY_COLUMNS = ("frequency", "exceedance_frequency", "overschrijdingsfrequentie", "f")
+PERIOD_COLUMNS = ("return_period", "return_periods", "terugkeertijd", "t")
+UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+HIGHEST_RANGE = 40.0  # m between the lowest and the highest level of one table
+
+
+@dataclass(frozen=True)
+class Exceedance:
+    """Rising levels, and how often a year each is passed."""
+
+    levels: Array
+    frequencies: Array
+
+
+def find_column(table: Table, *names: str) -> str | None:
+    """Also where a unit follows the name, as in "level (m)" or return_period_years."""
+    bare = {
+        re.sub(r"(_?[(\[].*|_(c?m|mm|ft|s|deg|years?|yr|per_year))$", "", plain_name(column)): column
+        for column in reversed(table.columns)
+    }
+    return next((column for name in names if (column := table.find(name) or bare.get(plain_name(name)))), None)
+
+
+def metres_per_unit(column: str) -> float:
+    """By the unit that a column's name ends in."""
+    unit = re.search(r"[_(\[](m|cm|mm|ft)(\b|_)[^(\[]*$", plain_name(column))
+    return UNITS[unit[1]] if unit else 1.0
+
+
+def filled(table: Table, *names: str) -> Array:
+    """The numbers of the column with one of these names, in which no cell may be empty."""
+    column = find_column(table, *names) or table.require(*names)
+    numbers = table.numbers(column)
+    for row in np.flatnonzero(np.isnan(numbers)):
+        raise GeorelError(f"{table.place(row)}: {column} is empty. Fill it in, or remove the row.")
+    return numbers * metres_per_unit(column)
+
+
+def read_hydra(path: Path) -> Table | None:
+    """None if the file is neither Hydra-NL's nor Hydra-Ring's, whose columns are set apart by spaces."""
+    if path.suffix.lower() == ".xlsx":
+        return None
+    lines = enumerate(read_text(path).split("\n"), 1)
+    rows = {number: line.replace(";", " ").split() for number, line in lines if line.strip()[:1] not in ("", "#", "*")}
+    first = min(rows, default=0)
+    head = " ".join(rows.pop(first, []))
+    if re.fullmatch(r"[0-9]{1,6}", head) and all(len(row) == 2 for row in list(rows.values())[:1]):
+        names = ["level", "frequency"]
+        if len(rows) != int(head):
+            raise GeorelError(
+                f"{path.name}: its first line promises {head} rows, but {len(rows)} follow. The file may be cut "
+                "short; copy it again, or correct the count."
+            )
+    elif re.fullmatch(r"value failure probability return period \(year\) beta", head, re.IGNORECASE):
+        names = ["level", "probability", "period", "beta"]
+    else:
+        return None
+    for number, row in rows.items():
+        if len(row) != len(names):
+            raise GeorelError(f"{path.name}, row {number}: has {len(row)} values, not {len(names)}. Correct the row.")
+    comma = uses_decimal_comma(cell for row in rows.values() for cell in row)
+    return Table(path.name, pd.DataFrame(list(rows.values()), list(rows), names, dtype=object), decimal_comma=comma)
+
+
+def has_frequencies(table: Table) -> bool:
+    return find_column(table, *FREQUENCY_COLUMNS, *PROBABILITY_COLUMNS, *PERIOD_COLUMNS[:-1]) is not None
+
+
+def frequencies(table: Table) -> Array:
+    """Per year, from a column of frequencies, yearly probabilities or return periods."""
+    for names, most in ((FREQUENCY_COLUMNS, np.inf), (PROBABILITY_COLUMNS, 1), (PERIOD_COLUMNS, np.inf)):
+        if column := find_column(table, *names):
+            numbers = filled(table, column) / (100 if "%" in column else 1)
+            for row in np.flatnonzero((numbers < 0) | (numbers > most)):
+                raise GeorelError(f"{table.place(row)}: {column} cannot be {numbers[row]:g}. Correct it.")
+            with np.errstate(divide="ignore"):
+                return 1 / numbers if names is PERIOD_COLUMNS else -np.log1p(-numbers) if most == 1 else numbers
+    raise GeorelError(
+        f"{table.source}: needs a column return_period, frequency or probability, but has {', '.join(table.columns)}. "
+        "Rename one. For measured levels, use `georel fit`."
+    )
+
+
+def read_exceedance(table: Table, name: str, warnings: list[str]) -> Exceedance:
+    frequency = frequencies(table)
+    return exceedance(filled(table, name, *LEVEL_COLUMNS), frequency, table.source, warnings)
+
+
+def exceedance(levels: Array, frequency: Array, source: str, warnings: list[str]) -> Exceedance:
+    """Where a higher level is said to be passed more often than a lower one, the higher one holds."""
+    known = (frequency > 0) & np.isfinite(frequency)
+    levels, frequency = np.unique(np.column_stack([levels[known], -frequency[known]]), axis=0).T * [[1], [-1]]
+    kept = (frequency > np.append(np.maximum.accumulate(frequency[::-1])[-2::-1], 0)[: len(levels)]) & (
+        np.diff(levels, prepend=-np.inf) > 0
+    )
+    if kept.sum() < max(len(levels) / 2, 2):
+        raise GeorelError(
+            f"{source}: needs two or more levels, each rarer than the one below it. Check that the probabilities are "
+            "those of exceedance, and that the table is of one place; give several a column chainage_m, or x and y."
+        )
+    if np.ptp(levels) > HIGHEST_RANGE:
+        raise GeorelError(
+            f"{source}: its levels run from {levels[0]:g} to {levels[-1]:g}. Give them in metres, or end the "
+            "column's name in its unit, as in level_cm; and remove rows that stand for missing values."
+        )
+    if not kept.all():
+        warnings.append(
+            f"{source}: the level {levels[~kept][0]:g} is out of order with its frequency. It is left out, with "
+            f"{(~kept).sum() - 1} more like it, which errs on the safe side."
+        )
+    return Exceedance(levels[kept], frequency[kept])
