@@ -24,6 +24,8 @@ from georel.version import code_version
 
 Class = TypeVar("Class", bound=type)
 
+FEWEST_BUNDLES = 8  # so that the workers finish at about the same time
+
 _STORABLE: dict[str, type] = {}
 
 
@@ -83,14 +85,15 @@ def run_in_bundles(
     sizes: Sequence[float],
     advance: tasks.Advance,
 ) -> list[Result]:
-    """For a function that is quicker on several items at once. The sizes in a bundle add up to about one."""
+    """For a function that is quicker on several items at once. The sizes in a bundle add up to one at most."""
 
     def compute(wanted: list[int]) -> list[Result]:
         bundles: list[list[Item]] = []
-        filled = 1.0
+        filled = full = min(1.0, sum(sizes[index] for index in wanted) / FEWEST_BUNDLES)
         for index in wanted:
-            if filled >= 1:
-                bundles, filled = [*bundles, []], 0
+            if filled >= full:
+                bundles.append([])
+                filled = 0
             bundles[-1].append(items[index])
             filled += sizes[index]
         return [result for results in tasks.run(function, bundles, advance) for result in results]

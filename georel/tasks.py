@@ -19,6 +19,7 @@ from typing import Any, Generic, TypeVar
 
 import cloudpickle
 import loky
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from georel.errors import GeorelError
@@ -56,6 +57,7 @@ def spread(workers: int | None = None, scheduler: str | None = None) -> Iterator
     if workers is not None and workers < 1:
         raise GeorelError(f"workers: is {workers}, but must be 1 or more. Leave it out to use every core.")
     cores = workers or loky.cpu_count()
+    _keep_freed_memory()
     # The matrices here are too small for the linear algebra's own threads, which would only fight the workers.
     with threadpool_limits(1), _cluster(scheduler, cores) if scheduler else _this_machine(cores) as pool:
         token = _POOL.set(pool)
@@ -80,9 +82,15 @@ def _this_machine(cores: int) -> Iterator[_Pool]:
         raise
 
 
+def _keep_freed_memory() -> None:
+    """Once it has freed so large a block, glibc reuses smaller ones instead of asking the system for each anew."""
+    np.empty(31 * 2**20, np.uint8)
+
+
 def _follow_parent() -> None:
     """An interruption is the parent's to handle, and a worker must not outlive one that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _keep_freed_memory()
     parent = os.getppid()
 
     def watch() -> None:

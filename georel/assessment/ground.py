@@ -7,7 +7,7 @@ import pandas as pd
 
 from georel.arrays import Array
 from georel.mechanisms.definitions import Ground
-from georel.profiles.outline import outline
+from georel.profiles.outline import outlines
 
 CORNERS = ("outer_toe", "outer_crest", "inner_crest", "inner_toe")
 STEEPNESS_QUANTILE = 0.9  # the very steepest station is more often a misreading
@@ -21,9 +21,9 @@ def steep(stations: pd.DataFrame, offsets: Array, side: str) -> Ground | None:
     if whole.empty:
         return None
     severity = (whole["crest_level"] - whole[f"{side}_toe_level"]) / whole[f"{side}_slope"]
-    station = whole[severity == severity.quantile(STEEPNESS_QUANTILE, interpolation="higher")].iloc[0].to_dict()
-    offset, level = outline(station, offsets).T
-    return Ground(offset, level, {corner: station[f"at_{corner}"] for corner in CORNERS})
+    station = whole[severity == severity.quantile(STEEPNESS_QUANTILE, interpolation="higher")].head(1)
+    offset, level = outlines(station, offsets)[0].T
+    return Ground(offset, level, {corner: station[f"at_{corner}"].item() for corner in CORNERS})
 
 
 def trapezoid(crest: float, width: float, outer: float, inner: float, foreshore: float, hinterland: float) -> Ground:

@@ -16,8 +16,8 @@ from georel.assessment.reaches import Prepared
 from georel.assessment.study import Study
 from georel.inputs.project import Project
 from georel.probability.section import SectionReliability
-from georel.profiles.outline import characteristic_points, outline
-from georel.profiles.reading import FIGURES
+from georel.profiles.outline import characteristic_points, outlines
+from georel.profiles.reading import FIGURES, POINTS
 from georel.profiles.stations import Stations
 from georel.sections.borders import LONGEST_HOLE
 from georel.sections.changes import Change
@@ -247,14 +247,10 @@ def points_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gp
     columns = {"line_id": TEXT, "chainage_m": REAL, "profile_id": TEXT, "point": TEXT, "level": REAL, "offset_m": REAL}
     if stations.empty:
         return layer(project, [], columns, [])
-    found = [
-        (row, point, *place)
-        for row, station in enumerate(stations.to_dict("records"))
-        if station["ground"] is not None
-        for point, place in characteristic_points(station, offsets).items()
-    ]
-    own = pd.DataFrame(found, columns=["row", "point", "offset_m", "level"])
-    points = stations.iloc[own["row"].astype(int)].reset_index(drop=True).join(own)
+    at, levels = characteristic_points(stations, offsets)
+    row, point = np.nonzero(~np.isnan(at))
+    points = stations[["line_id", "chainage_m", "profile_id", "x", "y", "east", "north"]].iloc[row]
+    points = points.assign(point=np.array(POINTS)[point], offset_m=at[row, point], level=levels[row, point])
     return layer(project, points, columns, _points(points, points["offset_m"]))
 
 
@@ -262,17 +258,15 @@ def cross_sections_layer(project: Project, stations: pd.DataFrame, offsets: Arra
     """The ground at each usable station as a line in three dimensions, from the water to the land."""
     columns = {"line_id": TEXT, "chainage_m": REAL, "section_id": "Int64", "profile_id": TEXT}
     own = stations if stations.empty else stations[stations["crest_level"].notna() & stations["ground"].notna()]
-    shapes = []
-    for station in own.to_dict("records"):
-        offset, level = outline(station, offsets).T
-        shapes.append(
-            shapely.LineString(
-                np.column_stack(
-                    [station["x"] + offset * station["east"], station["y"] + offset * station["north"], level]
-                )
-            )
-        )
-    return layer(project, own, columns, shapes)
+    if own.empty:
+        return layer(project, [], columns, [])
+    lines = outlines(own, offsets)
+    row, (offset, level) = np.repeat(np.arange(len(own)), list(map(len, lines))), np.vstack(lines).T
+    x, y = (
+        own[at].to_numpy()[row] + offset * own[towards].to_numpy()[row]
+        for at, towards in (("x", "east"), ("y", "north"))
+    )
+    return layer(project, own, columns, shapely.linestrings(x, y, level, indices=row))
 
 
 def low_spots_layer(study: Study, stations: pd.DataFrame) -> gpd.GeoDataFrame:

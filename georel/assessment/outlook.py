@@ -62,30 +62,36 @@ def look_ahead(study: Study, now: Reliability, advance: tasks.Advance) -> Outloo
     members: dict[int | str | None, Sequence[int]] = {None: range(count), **now.model.groups}  # type: ignore[dict-item]
     members |= {index: [index] for index in range(count)}
     share = 1 / (1 + sum(len(timeline.years_of(each)) + 1 for each in timeline.scenarios))
+    between = np.linspace(timeline.now, timeline.last_of_period, min(STEPS, timeline.period) + 1)[1:-1].tolist()
 
     def tell(part: float) -> None:
         advance(part * share)
 
-    def live(states: list[list[list[Reach]]], ends: list[Reliability]) -> dict[int | str | None, Lifetime]:
-        lives = [_life(key, own, states, ends, timeline.period) for key, own in members.items()]
-        return dict(zip(members, memo.run(lifetime, lives, tell), strict=True))
-
-    courses = {}
+    results: dict[str, dict[int, Reliability]] = {scenario: {timeline.now: now} for scenario in timeline.scenarios}
     with located(study.project.path.name):
-        for scenario in timeline.scenarios:
-            results = {timeline.now: now}
+        cases: dict[str | None, tuple[list[list[list[Reach]]], list[Reliability]]] = {None: ([], [now])}
+        for scenario, own in results.items():
             for year in timeline.years_of(scenario):
                 model = study.model_in(year, scenario)
-                results[year] = reliability(model, analysis.target_cov, analysis.seed, tell, parts=False, like=now)
-            between = np.linspace(timeline.now, timeline.last_of_period, min(STEPS, timeline.period) + 1)[1:-1]
-            states = [study.model_in(year, scenario).sections for year in between.tolist()]
-            ends = [now, results[timeline.last_of_period]]
-            courses[scenario] = {
-                key: _course({year: _probability(each, key) for year, each in results.items()}, own, ends, key)
-                for key, own in live(states, ends).items()
-            }
-        survived = {key: _from_now(own, _probability(now, key)) for key, own in live([], [now]).items()}
-    return Outlook(courses, survived)
+                own[year] = reliability(model, analysis.target_cov, analysis.seed, tell, parts=False, like=now)
+            states = [study.model_in(year, scenario).sections for year in between]
+            cases[scenario] = states, [now, own[timeline.last_of_period]]
+        lives = {
+            (key, name): _life(key, members[key], *cases[name], timeline.period) for key in members for name in cases
+        }
+        lived = dict(
+            zip(lives, memo.run(lifetime, list(lives.values()), lambda part: tell(part * len(cases))), strict=True)
+        )
+    courses = {
+        name: {
+            key: _course(
+                {year: _probability(each, key) for year, each in own.items()}, lived[key, name], cases[name][1], key
+            )
+            for key in members
+        }
+        for name, own in results.items()
+    }
+    return Outlook(courses, {key: _from_now(lived[key, None], _probability(now, key)) for key in members})
 
 
 def _life(

@@ -18,7 +18,7 @@ from georel.mechanisms.derived import plain, with_derived
 from georel.probability.model import Reach
 from georel.profiles.stations import Stations, coverage
 from georel.sections.borders import GAP, gap_reason
-from georel.sections.geometry import Spread, section_geometry
+from georel.sections.geometry import Spread, section_geometries
 from georel.sections.sectioning import Section
 
 WALLS = (WALL, SHEET_PILE)
@@ -69,12 +69,19 @@ def prepare_sections(sections: list[Section], stations: Stations | None, scope: 
     lines = {section.line.id: section.line for section in sections}
     covered = {name: coverage(table, lines[name].length).ravel() for name, table in tables.items()}
     offsets = stations.offsets if stations else np.zeros(0)
-    prepared = [
-        _prepare_structure(each, scope)
-        if each.structure
-        else _prepare(each, tables.get(each.line.id), offsets, covered.get(each.line.id, np.zeros(0)), scope)
-        for each in sections
-    ]
+    prepared, nowhere = list(map(Prepared, sections)), np.zeros(0)
+    spans = [nowhere if each.border.kind == GAP else covered.get(each.line.id, nowhere) for each in sections]
+    for each, span in zip(prepared, spans, strict=True):
+        if len(span) and not each.section.structure:
+            each.stations = _own_stations(each.section, tables[each.section.line.id], span)
+    seen = [(each, each.stations) for each in prepared if each.stations is not None]
+    for (each, _), geometry in zip(seen, section_geometries([own for _, own in seen]), strict=True):
+        each.geometry = geometry
+    for each, span in zip(prepared, spans, strict=True):
+        if each.section.structure:
+            _add_structure(each, scope)
+        else:
+            _add_stretches(each, tables.get(each.section.line.id), offsets, span, scope)
     finish_margins(prepared)
     return prepared
 
@@ -93,23 +100,20 @@ def finish_margins(elements: list[Prepared]) -> None:
         margins[name] = with_derived(own, dict(getattr(margins[name].function, "formulas", ())))
 
 
-def _prepare_structure(section: Section, scope: Scope) -> Prepared:
+def _add_structure(prepared: Prepared, scope: Scope) -> None:
+    section = prepared.section
     assert section.structure is not None
-    (table, row), prepared = section.structure, Prepared(section)
+    table, row = section.structure
     kind = structure_types(table)[row]
     prepared.defence_types.append(kind)
     stretch = Stretch(scope, section.line, np.full(2, section.start), structure=section.structure, kind=kind)
     _add_reach(prepared, stretch, compose(stretch), -section.id)
-    return prepared
 
 
-def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, covered: Array, scope: Scope) -> Prepared:
-    prepared, line = Prepared(section), section.line
-    if section.border.kind == GAP:
-        covered = np.zeros(0)
-    if table is not None and len(covered):
-        prepared.stations = _own_stations(section, table, covered)
-        prepared.geometry = {} if prepared.stations is None else section_geometry(prepared.stations)
+def _add_stretches(
+    prepared: Prepared, table: pd.DataFrame | None, offsets: Array, covered: Array, scope: Scope
+) -> None:
+    section, line = prepared.section, prepared.section.line
     types = scope.types_along(line)
     for start, end in pairwise(_edges(section, covered, scope)):
         middle = (start + end) / 2
@@ -138,7 +142,6 @@ def _prepare(section: Section, table: pd.DataFrame | None, offsets: Array, cover
             _add_reach(
                 prepared, stretch, composed, int(line.piece_features[np.searchsorted(line.piece_borders, middle) - 1])
             )
-    return prepared
 
 
 def _own_stations(section: Section, table: pd.DataFrame, covered: Array) -> pd.DataFrame | None:

@@ -54,7 +54,6 @@ class Stretch:
     alterations: tuple[Alteration, ...] = ()
     works: tuple[Measure, ...] = ()
     defaults: dict[str, Keys] = field(default_factory=dict)  # those that were looked up
-    origins: dict[str, str] = field(default_factory=dict)  # where each variable came from
     _fields: dict[str, RandomField] = field(default_factory=dict)  # before the alterations
 
     def altered(self, alterations: Iterable[Alteration], works: Iterable[Measure] = ()) -> "Stretch":
@@ -69,7 +68,7 @@ class Stretch:
 
     def survey_years(self) -> Array | float | None:
         """When the crest level was measured; None unless it comes from dated surveys."""
-        if self.stations is None or not self._shows("crest_level") or self.scope.formulas.gives("crest_level"):
+        if self.stations is None or not self.shows("crest_level") or self.scope.formulas.gives("crest_level"):
             return None
         if (dates := self.stations["survey_date"]).isna().any():
             return None
@@ -172,20 +171,17 @@ class Stretch:
 
     def _resolve(self, name: str) -> RandomField:
         scope, definition = self.scope, definition_of(name)
-        variable, self.origins[name] = scope.formulas.variables.get(name), f"variables.{owner(name)}"
+        variable = scope.formulas.variables.get(name)
         if along := scope.formulas.tables.get(name):
             if name.endswith(PLACE):
                 return RandomField(constant(along.place(self.line, self.chainage)))
-            self.origins[name] = "[storms]" if variable is None else f"variables.{name}, a table"
             return RandomField(along.distribution(self.line, self.chainage), yearly=not variable or variable.is_yearly)
         if variable:
             return self._from_variable(name, variable)
         if name in scope.formulas.events:
-            self.origins[name] = f"mechanisms.{name.split()[0]}"
             return self._event(name)
         if name in SPLIT_SLOPES and "outer_slope" in scope.formulas.variables:
             raise Unknown(name)  # the user's own slope must not be outdone by the survey's
-        self.origins[name] = self._origin(name)
         if surveyed := self._from_survey(name):
             return surveyed
         try:
@@ -193,34 +189,20 @@ class Stretch:
         except Unknown:
             if definition is None or definition.default is None:
                 raise
-            self.origins[name] = f"the default ({definition.source})"
             self.defaults[name] = definition.default(self) if callable(definition.default) else definition.default
             return self._from_keys(self.defaults[name], name)
         spread = definition and definition.spread
         if not spread or (spread["distribution"] == "lognormal" and np.min(value) <= 0):
             return RandomField(constant(value))
         self.defaults[name] = spread
-        self.origins[name] += f", with the published scatter ({definition and definition.source})"
         is_own = self.structure is not None and "correlation_length" not in spread
         return self._from_keys({**spread, "mean": value, "per_feature": is_own}, name)
-
-    def _origin(self, name: str) -> str:
-        if self.stations is not None and self._shows(name) and self.stations[name].notna().mean() > 0.5:
-            return " ".join(
-                ["the survey", *(f"of {date}" for date in self.stations["survey_date"].dropna().unique()[-1:])]
-            )
-        if self.structure and self.structure[0].find(name):
-            return self.structure[0].place(self.structure[1])
-        sources = [table.source for table, _ in self.scope.attributes.sources if table.find(name)]
-        return f"a column of {' or '.join(sources)}" if sources else "the line's direction"
 
     def quantity(self, given: Quantity, key: str, yearly: bool = False) -> RandomField:
         return self._from_keys({"distribution": given.distribution, "yearly": yearly, **given.numbers}, key)
 
     def _from_variable(self, name: str, variable: Variable) -> RandomField:
         key, formulas = f"variables.{owner(name)}", self.scope.formulas
-        if columns := [own for own in variable.numbers.values() if isinstance(own, str)]:
-            self.origins[name] += f", with {', '.join(f'{each} from {self._origin(each)}' for each in columns)}"
         if variable.form == "slow":
             parts = {each: self.field(each).distribution for each in formulas.combined[name].variables}
             with located(key):
@@ -240,7 +222,7 @@ class Stretch:
             return self.scope.attributes.steps(self.line, name, as_text).at(self.middle)
         return None
 
-    def _shows(self, name: str) -> bool:
+    def shows(self, name: str) -> bool:
         return (
             self.stations is not None
             and name in self.scope.surveyed
@@ -249,7 +231,7 @@ class Stretch:
 
     def column(self, name: str) -> Array | float:
         """What the survey shows, or else the attribute."""
-        if self.stations is not None and self._shows(name):
+        if self.stations is not None and self.shows(name):
             if name == "crest_level":
                 return self._along(name)
             if name in self.geometry:
@@ -275,7 +257,7 @@ class Stretch:
         return np.interp(self.chainage, self.stations["chainage_m"], self.stations[name])
 
     def _from_survey(self, name: str) -> RandomField | None:
-        if self.stations is None or not self._shows(name):
+        if self.stations is None or not self.shows(name):
             return None
         if name == "crest_level":
             return RandomField(

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from pyproj import CRS
+from rasterio.enums import MaskFlags
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
+from georel import tasks
 from georel.arrays import Array
 from georel.errors import GeorelError
 from georel.inputs.crs import Bounds, Reprojection, height_factor, metres_per_unit, missing_crs, settle_crs
@@ -18,7 +20,8 @@ from georel.inputs.schema import SurveySettings
 PLAUSIBLE_LEVELS = (-450.0, 8900.0)  # m; the lowest and highest land on earth
 UNDECLARED_NODATA = (-32768, -32767, -10000, -9999, -999, 32767, 65535)
 LEAST_SUPPORT = 0.75  # the share of the interpolation's weight that must fall on real cells
-ROWS_AT_ONCE = 48
+POINTS_AT_ONCE = 20_000
+ROWS_A_JOB = 1000
 LARGEST_WINDOW = 8_000_000  # cells
 
 
@@ -37,30 +40,39 @@ class RasterSurface:
         known: dict[str, tuple[CRS, Reprojection, Reprojection]] = {}
         self.tiles = [_open_tile(path, settings, crs, known, remarks) for path in paths]
         self.bounds = [tile.bounds for tile in self.tiles]
+        self._boxes = np.array(self.bounds) + np.outer([tile.cell_size for tile in self.tiles], [-1, -1, 1, 1])
         self.crs = self.tiles[0].crs
         self.cell_size = max(tile.cell_size for tile in self.tiles)
 
     def levels(self, x: Array, y: Array) -> Array:
         """Bilinear levels, NaN in holes. The points of a row, and of rows near each other, should lie close."""
+        west, east, south, north = x.min(axis=1), x.max(axis=1), y.min(axis=1), y.max(axis=1)
+        jobs = []
+        for index in np.flatnonzero(_overlap(self._boxes.T, west.min(), south.min(), east.max(), north.max())):
+            near = np.flatnonzero(_overlap(self._boxes[index], west, south, east, north))
+            jobs += [(self.tiles[index], near[at : at + ROWS_A_JOB]) for at in range(0, len(near), ROWS_A_JOB)]
         whole = np.full(x.shape, np.nan, dtype=np.float32)
         # At a tile's edge each tile holds some of the four cells, so their parts are added up.
         total, weight = np.zeros(x.shape, dtype=np.float32), np.zeros(x.shape, dtype=np.float32)
-        west, east, south, north = x.min(axis=1), x.max(axis=1), y.min(axis=1), y.max(axis=1)
-        for tile in self.tiles:
-            box = np.array(tile.bounds) + tile.cell_size * np.array([-1, -1, 1, 1])
-            near = np.flatnonzero((east > box[0]) & (north > box[1]) & (west < box[2]) & (south < box[3]))
-            if not len(near):
-                continue
-            try:
-                with rasterio.open(tile.path) as raster:
-                    for rows in np.array_split(near, -(-len(near) // ROWS_AT_ONCE)):
-                        part, support = _interpolate(raster, tile, *tile.to_tile(x[rows], y[rows]))
-                        whole[rows] = np.where(support > 1 - 1e-6, part, whole[rows])
-                        total[rows] += part
-                        weight[rows] += support
-            except RasterioError as error:
-                raise _unreadable(tile.path, error) from None
+        for parts in tasks.in_threads(lambda job: _read_rows(*job, x, y), jobs):
+            for rows, part, support in parts:
+                whole[rows] = np.where(support > 1 - 1e-6, part, whole[rows])
+                total[rows] += part
+                weight[rows] += support
         return np.divide(total, weight, out=whole, where=np.isnan(whole) & (weight >= LEAST_SUPPORT))
+
+
+def _overlap(box: Array, west: Array, south: Array, east: Array, north: Array) -> Array:
+    return (east > box[0]) & (north > box[1]) & (west < box[2]) & (south < box[3])
+
+
+def _read_rows(tile: Tile, near: Array, x: Array, y: Array) -> list[tuple[Array, Array, Array]]:
+    try:
+        with rasterio.open(tile.path) as raster:
+            parts = np.array_split(near, -(-len(near) * x.shape[1] // POINTS_AT_ONCE))
+            return [(rows, *_interpolate(raster, tile, *tile.to_tile(x[rows], y[rows]))) for rows in parts if len(rows)]
+    except RasterioError as error:
+        raise _unreadable(tile.path, error) from None
 
 
 def _unreadable(path: Path, error: Exception) -> GeorelError:
@@ -103,7 +115,10 @@ def _open_tile(
 
 def is_level(raw: Array, levels: Array) -> Array:
     """False for nodata that the file does not declare. `raw` is as stored, `levels` the same in metres."""
-    return (levels > PLAUSIBLE_LEVELS[0]) & (levels < PLAUSIBLE_LEVELS[1]) & ~np.isin(raw, UNDECLARED_NODATA)
+    plausible = (levels > PLAUSIBLE_LEVELS[0]) & (levels < PLAUSIBLE_LEVELS[1])
+    if raw.size and np.abs(raw).max() < min(map(abs, UNDECLARED_NODATA)):
+        return plausible
+    return plausible & ~np.isin(raw, UNDECLARED_NODATA)
 
 
 def _apply(transform: rasterio.Affine, x: Array, y: Array) -> tuple[Array, Array]:
@@ -114,33 +129,42 @@ def _interpolate(raster: rasterio.DatasetReader, tile: Tile, x: Array, y: Array)
     """The weighted sum of this tile's valid cells round each point, and the sum of their weights."""
     column, row = (each - 0.5 for each in _apply(~raster.transform, x, y))
     inside = (column > -1) & (column < raster.width) & (row > -1) & (row < raster.height)
-    total, weight = np.zeros(x.shape), np.zeros(x.shape)
+    total, weight = np.zeros((2, *x.shape), dtype=np.float32)
     if not inside.any():
         return total, weight
     column, row = column[inside], row[inside]
-    left, top = np.floor(column).astype(int), np.floor(row).astype(int)
-    window = Window(left.min(), top.min(), np.ptp(left) + 2, np.ptp(top) + 2)
+    left, top = np.floor(column), np.floor(row)
+    window = Window(int(left.min()), int(top.min()), int(np.ptp(left)) + 2, int(np.ptp(top)) + 2)
     if window.width * window.height > LARGEST_WINDOW:
         axis = 0 if len(x) > 1 else 1
         halves = zip(np.array_split(x, 2, axis), np.array_split(y, 2, axis), strict=True)
         totals, weights = zip(*(_interpolate(raster, tile, *half) for half in halves), strict=True)
         return np.concatenate(totals, axis), np.concatenate(weights, axis)
-    cells = _read_padded(raster, window)
-    first = (top - window.row_off) * window.width + left - window.col_off
-    raw = cells.take(first + np.array([0, 1, window.width, window.width + 1])[:, None])
-    levels = (raw * raster.scales[0] + raster.offsets[0]) * tile.to_metres
-    valid = is_level(raw, levels)
-    right, down = column - left, row - top
-    shares = np.array([(1 - right) * (1 - down), right * (1 - down), (1 - right) * down, right * down]) * valid
-    total[inside], weight[inside] = (shares * np.where(valid, levels, 0)).sum(axis=0), shares.sum(axis=0)
+    first = ((top - window.row_off) * window.width + (left - window.col_off)).astype(np.intp)
+    raw = _read_padded(raster, window).take(first + np.array([0, 1, window.width, window.width + 1])[:, None])
+    with np.errstate(over="ignore", invalid="ignore"):
+        levels = (raw * raster.scales[0] + raster.offsets[0]) * tile.to_metres
+        valid = is_level(raw, levels) & (raw != (np.nan if raster.nodata is None else raster.nodata))
+    right, down = (column - left).astype(np.float32), (row - top).astype(np.float32)
+
+    def blend(corners: Array) -> Array:
+        upper, lower = (corners[n] + right * (corners[n + 1] - corners[n]) for n in (0, 2))
+        return upper + down * (lower - upper)
+
+    is_whole = valid.all()
+    total[inside] = blend(levels if is_whole else np.where(valid, levels, 0))
+    weight[inside] = 1 if is_whole else blend(valid.astype(np.float32))
     return total, weight
 
 
 def _read_padded(raster: rasterio.DatasetReader, window: Window) -> Array:
-    """NaN for declared nodata, and where the window sticks out of the raster."""
+    """NaN where a mask hides the cells, and where the window sticks out of the raster."""
     inner = window.intersection(Window(0, 0, raster.width, raster.height))
-    cells = np.full((window.height, window.width), np.nan)
+    cells = raster.read(1, window=inner, out_dtype=np.result_type(raster.dtypes[0], np.float32))
+    if raster.mask_flag_enums[0] not in ([MaskFlags.all_valid], [MaskFlags.nodata]):
+        cells[raster.read_masks(1, window=inner) == 0] = np.nan
+    if inner == window:
+        return cells
     top, left = inner.row_off - window.row_off, inner.col_off - window.col_off
-    part = cells[top : top + inner.height, left : left + inner.width]
-    np.copyto(part, raster.read(1, window=inner), where=raster.read_masks(1, window=inner) > 0)
-    return cells
+    below, beside = window.height - inner.height - top, window.width - inner.width - left
+    return np.pad(cells, ((top, below), (left, beside)), constant_values=np.nan)

@@ -13,10 +13,11 @@ from georel.assessment.reaches import Prepared
 from georel.assessment.results import Results
 from georel.mechanisms.definitions import DIKE, DUNE, SketchedMargin
 from georel.outputs.findings import section_facts
-from georel.outputs.hillshade import Tile, hillshade
+from georel.outputs.hillshade import Tile
 from georel.outputs.spreadsheets import records
 from georel.probability.model import Reach
-from georel.profiles.outline import characteristic_points, outline
+from georel.profiles.outline import characteristic_points, outlines
+from georel.profiles.reading import POINTS
 
 MOST_STRIP_POINTS = 4000
 MARGIN = 25.0  # m of ground shown beyond the outermost point
@@ -29,8 +30,8 @@ class Details:
     relief: list[Tile]
 
     @classmethod
-    def of(cls, results: Results) -> "Details":
-        return cls(_section_details(results), _crest_lines(results), hillshade(results._study.project))
+    def of(cls, results: Results, relief: list[Tile]) -> "Details":
+        return cls(_section_details(results), _crest_lines(results), relief)
 
 
 def elements(results: Results) -> pd.DataFrame:
@@ -138,17 +139,19 @@ def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
     stations = results._study.stations
     if prepared.stations is None or stations is None:
         return None
-    drawn = prepared.stations[prepared.stations["ground"].notna() & (prepared.stations["family"] != DUNE)]
-    whole = drawn.dropna(subset=["at_outer_toe", "at_outer_crest", "at_inner_toe"])
-    if drawn.empty:
+    own = prepared.stations
+    drawn = np.flatnonzero(own["ground"].notna().to_numpy() & (own["family"].to_numpy() != DUNE))
+    if not len(drawn):
         return None
-    station = (drawn if whole.empty else whole).nsmallest(1, "crest_level").iloc[0].to_dict()
-    points, ground = characteristic_points(station, stations.offsets), outline(station, stations.offsets)
+    lacks = np.isnan(sum(own[name].to_numpy() for name in ("at_outer_toe", "at_outer_crest", "at_inner_toe")))
+    station = own.iloc[drawn[np.lexsort((own["crest_level"].to_numpy()[drawn], lacks[drawn]))[:1]]]
+    ground, places = outlines(station, stations.offsets)[0], np.vstack(characteristic_points(station, stations.offsets))
+    points = {name: place for name, place in zip(POINTS, places.T.tolist(), strict=True) if not np.isnan(place[0])}
     offsets = [at for at, _ in points.values()] or [-30, 30]
     ends = np.clip([min(offsets) - MARGIN, max(offsets) + MARGIN], ground[0, 0], ground[-1, 0])
     along = np.union1d(ends, ground[(ground[:, 0] > ends[0]) & (ground[:, 0] < ends[1]), 0])
     return {
-        "caption": f"cross-section at {station['chainage_m']:,.0f} m",
+        "caption": f"cross-section at {station['chainage_m'].item():,.0f} m",
         "ground": np.column_stack([along, np.interp(along, *ground.T)]).round(2).tolist(),
         "points": [[name.replace("_", " "), round(at, 2), round(level, 2)] for name, (at, level) in points.items()],
     }

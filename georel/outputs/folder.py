@@ -4,6 +4,8 @@ import json
 import shutil
 import uuid
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -14,6 +16,7 @@ from georel.errors import GeorelError
 from georel.inputs.history import HISTORY_FOLDER, RECORD_FILE, Record, read_record, run_folders
 from georel.outputs.details import Details
 from georel.outputs.geopackage import write_geopackage
+from georel.outputs.hillshade import hillshade
 from georel.outputs.spreadsheets import write_csv
 
 # The GeoPackage comes first: it is the one that another program is likely to hold open, and then nothing is replaced.
@@ -100,10 +103,22 @@ def _publish(results: Results, folder: Path, earlier: list[Record], advance: Cal
 
 
 def _write(results: Results, folder: Path, advance: Callable[[float], None]) -> None:
-    # The drawing libraries take a second to load, which a project that is refused should not wait for.
-    from georel.outputs.report import write_report
-    from georel.outputs.web_map import write_map
+    with ThreadPoolExecutor(1) as beside:  # reading the rasters again leaves Python free for the rest
+        relief = beside.submit(copy_context().run, hillshade, results._study.project)
+        _write_tables(results, folder)
+        advance(0.2)
+        # The drawing libraries take a second to load, which a project that is refused should not wait for.
+        from georel.outputs.report import write_report
+        from georel.outputs.web_map import write_map
 
+        details = Details.of(results, relief.result())
+    write_map(results, details, folder / "map.html")
+    advance(0.4)
+    write_report(results, details, folder / "report.html")
+    advance(0.4)
+
+
+def _write_tables(results: Results, folder: Path) -> None:
     write_geopackage(results, folder / "results.gpkg")
     write_csv(results.sections, folder / "sections.csv")
     write_csv(results.fragility, folder / "fragility.csv")
@@ -111,12 +126,6 @@ def _write(results: Results, folder: Path, advance: Callable[[float], None]) -> 
         json.dumps(results.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
     )
     (folder / RECORD_FILE).write_text(results._record.to_json(), encoding="utf-8")
-    advance(0.2)
-    details = Details.of(results)
-    write_map(results, details, folder / "map.html")
-    advance(0.4)
-    write_report(results, details, folder / "report.html")
-    advance(0.4)
 
 
 def _show(stage: Path, folder: Path, kept: Path) -> None:

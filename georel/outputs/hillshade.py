@@ -18,6 +18,7 @@ WEB_MERCATOR, DEGREES = CRS.from_epsg(3857), CRS.from_epsg(4326)
 HALF_WIDTH = 400.0  # m to either side of the line
 MOST_PIXELS = 3_000_000
 TILE = 256  # pixels
+TILES_AT_ONCE = 32
 EXAGGERATION = 3.0
 LOW_GROUND, HIGH_GROUND = np.array([214, 216, 211]), np.array([243, 238, 226])
 
@@ -55,14 +56,18 @@ def hillshade(project: Project) -> list[Tile]:
 
     # One pixel more on every side, so that the shading has no seams. Within a tile the projection is as good as linear.
     part = (np.arange(-1, TILE + 1) + 0.5) / TILE
+    corners = np.array([np.column_stack(from_web(box[[0, 2, 0]], box[[3, 3, 1]])) for box in boxes]).reshape(-1, 3, 2)
     levels = []
-    for left, bottom, right, top in boxes:
-        corner = np.column_stack(from_web(np.array([left, right, left]), np.array([top, top, bottom])))
-        places = (
-            corner[0] + part[None, :, None] * (corner[1] - corner[0]) + part[:, None, None] * (corner[2] - corner[0])
+    for own in np.array_split(corners, len(corners) // TILES_AT_ONCE + 1):
+        origin, across, down = (
+            each[:, None, None] for each in (own[:, 0], own[:, 1] - own[:, 0], own[:, 2] - own[:, 0])
         )
-        near = shapely.contains_xy(area, places[::4, ::4, 0], places[::4, ::4, 1]).repeat(4, 0).repeat(4, 1)
-        levels.append(np.where(near[: TILE + 2, : TILE + 2], newest_levels(surfaces, places)[0], np.nan))
+        places = origin + part[:, None] * across + part[:, None, None] * down
+        near = shapely.contains_xy(area, *np.moveaxis(places[:, ::4, ::4], 3, 0)).repeat(4, 1).repeat(4, 2)
+        near, found = near[:, : TILE + 2, : TILE + 2], np.full(places.shape[:3], np.nan, np.float32)
+        if (rows := near.any(axis=2)).any():
+            found[rows] = newest_levels(surfaces, places[rows])[0]
+        levels += list(np.where(near, found, np.nan))
     seen = np.concatenate([each[::8, ::8][~np.isnan(each[::8, ::8])] for each in levels])
     if not len(seen):
         return []

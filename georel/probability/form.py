@@ -117,12 +117,16 @@ def _step(margins: Margins, problems: Array, point: Array, held: Array) -> tuple
 def _nearest_failing(normal: Array, offset: Array) -> tuple[Array, Array]:
     """The shortest y with normal·y + offset ≤ 0 for every margin, by Hildreth's sweeps over the multipliers."""
     count = offset.shape[1]
-    multipliers, nearest = np.zeros_like(offset), np.zeros_like(normal[:, 0])
+    multipliers, nearest, moving = np.zeros_like(offset), np.zeros_like(normal[:, 0]), np.ones(len(offset), dtype=bool)
     for _ in range(1 if count == 1 else 60):
+        before = multipliers.copy()
         for m in range(count):
-            change = np.maximum((normal[:, m] * nearest).sum(axis=1) + offset[:, m], -multipliers[:, m])
+            change = np.maximum(np.vecdot(normal[:, m], nearest) + offset[:, m], -multipliers[:, m]) * moving
             multipliers[:, m] += change
             nearest -= change[:, None] * normal[:, m]
+        # Each problem stops by itself, so that its result does not depend on the others.
+        if not (moving := np.abs(multipliers - before).max(axis=1) > 1e-4).any():
+            break
     return nearest, multipliers
 
 

@@ -230,7 +230,9 @@ class Run:
         self.extend_to(FEWEST_BLOCKS * BLOCK)
 
     def extend_to(self, samples: float) -> None:
-        for block in tasks.run(partial(_draw, self.sampler), range(len(self.result.blocks), ceil(samples / BLOCK))):
+        step = 2 if self.result.sections > 1 else 1  # a line's blocks are long, and one alone would idle a core
+        blocks = range(len(self.result.blocks), step * ceil(samples / BLOCK / step))
+        for block in tasks.run(partial(_draw, self.sampler), blocks):
             self.result.estimate.unit = block.unit
             self.result.add(block)
         if (example := self.result.example) and self.result.undefined > UNDEFINED_SHARE * self.result.estimate.total:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from georel import memo
 from georel.arrays import Array
-from georel.profiles.cross_sections import STEP
+from georel.profiles.cross_sections import STEP, chunks
 
 LEAST_FALL = 0.3  # m; a crest needs ground seen falling this far on both sides
 LEAST_HEIGHT = 0.6  # m; anything lower is a verge or a furrow
@@ -26,15 +27,17 @@ class Track:
 
 
 def follow_crest(levels: Array, offsets: Array, chainage: Array, search: float) -> Track:
-    top, seen, outer, inner, score = _candidates(levels, offsets, search)
+    parts = memo.run(_candidates, [(levels[rows], offsets, search) for rows in chunks(chainage)])
+    top, seen, outer, inner, score = map(np.vstack, zip(*parts, strict=True))
     choice = _best_path(chainage, outer, inner, score)
     rows, found = np.arange(len(levels)), choice < CANDIDATES
     choice = np.minimum(choice, CANDIDATES - 1)
     return Track(np.where(found, top[rows, choice], -1), found & seen[rows, choice])
 
 
-def _candidates(levels: Array, offsets: Array, search: float) -> tuple[Array, Array, Array, Array, Array]:
+def _candidates(case: tuple[Array, Array, float]) -> tuple[Array, Array, Array, Array, Array]:
     """The best few tops of each station: index, whether it is seen whole, its extent, and its score."""
+    levels, offsets, search = case[0].astype(float), *case[1:]
     # All stations in one row, with a hole between them, so that SciPy does the loop.
     width = levels.shape[1] + 2
     row = np.pad(levels, ((0, 0), (1, 1)), constant_values=np.nan).ravel()

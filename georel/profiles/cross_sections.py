@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from georel.arrays import Array
+from georel.arrays import Array, runs
 from georel.inputs.lines import Line, locate
 from georel.inputs.schema import StationSettings
 from georel.inputs.surface_lines import SurfaceLine
@@ -14,6 +14,8 @@ from georel.inputs.surveys import Surface
 
 STEP = 0.5  # m between the offsets
 SHORT_HOLE = 2.0  # m; a hole up to this long, or two cells, is a lost return and is bridged
+CHUNK = 2000.0  # m
+POINTS_AT_ONCE = 3_000_000
 MOST_OBLIQUE = 0.5  # the cosine of the largest angle between a surface line and the line's normal
 
 
@@ -47,6 +49,30 @@ def within_reach(surfaces: list[Surface], points: Array, distance: float) -> Arr
     boxes = np.array([bounds for surface in surfaces for bounds in surface.bounds])
     near = shapely.STRtree(shapely.box(*boxes.T)).query(shapely.points(points), "dwithin", distance)[0]
     return np.isin(np.arange(len(points)), near)
+
+
+def chunks(chainage: Array) -> list[slice]:
+    """Runs of stations that are worked on together. They lie at fixed chainages, so a new survey changes few."""
+    return [slice(*own) for own in runs(chainage // CHUNK)]
+
+
+def sample_surfaces(surfaces: list[Surface], frame: CrossSections) -> tuple[Array, Array, list[tuple[Array, Array]]]:
+    """The newest levels, and which surface shows each station's crest; and of each surface, the stations that it
+    shares with another, with its own levels there.
+    """
+    levels, shows = np.empty((len(frame.chainage), len(frame.offsets)), np.float32), np.zeros(len(frame.chainage), int)
+    shared: list[list[tuple[Array, Array]]] = [[] for _ in surfaces]
+    for rows in np.array_split(np.arange(len(levels)), -(-levels.size // POINTS_AT_ONCE)):
+        places = frame.origin[rows, None] + frame.offsets[:, None] * frame.landward[rows, None]
+        levels[rows], source, each = newest_levels(surfaces, places)
+        if len(surfaces) > 1:
+            # The survey that gave the highest ground near the line is the one that shows the crest.
+            near = np.nan_to_num(levels[rows], nan=-1e4) - np.abs(frame.offsets) / 10
+            shows[rows] = source[np.arange(len(rows)), near.argmax(axis=1)]
+        twice = sum(~np.isnan(own).all(axis=1) for own in each) > np.ones(len(rows))
+        for kept, own in zip(shared, each, strict=True):
+            kept.append((rows[twice], own[twice]))
+    return levels, shows, [(np.concatenate([r for r, _ in own]), np.vstack([z for _, z in own])) for own in shared]
 
 
 def newest_levels(surfaces: list[Surface], places: Array) -> tuple[Array, Array, list[Array]]:
@@ -97,6 +123,8 @@ def from_surface_lines(
 
 def bridge_short_holes(levels: Array, cell_size: Array) -> Array:
     index, valid = np.arange(levels.shape[1], dtype=np.int32), ~np.isnan(levels)
+    if valid.all():
+        return levels.astype(float)
     before = np.maximum.accumulate(np.where(valid, index, -1), axis=1)
     after = np.minimum.accumulate(np.where(valid, index, len(index))[:, ::-1], axis=1)[:, ::-1]
     short = (after - before - 1) * STEP <= np.maximum(SHORT_HOLE, 2 * np.minimum(cell_size, 2))[:, None]
@@ -117,7 +145,7 @@ def smooth(levels: Array, width: Array) -> Array:
         valid = ~np.isnan(levels[rows])
         total, weight = (
             ndimage.gaussian_filter1d(each, sigma / STEP, axis=1, mode="constant", truncate=3)
-            for each in (np.where(valid, levels[rows], 0), valid.astype(float))
+            for each in (np.where(valid, levels[rows], 0), (valid[:1] if valid.all() else valid).astype(float))
         )
         smoothed[rows] = np.where(valid, total / np.maximum(weight, 1e-9), np.nan)
     return smoothed
@@ -127,11 +155,12 @@ def smoothing_width(levels: Array, cell_size: Array) -> Array:
     """Wide enough that the survey's own noise does not read as a slope."""
     width = np.full(len(levels), STEP)
     for cell in np.unique(cell_size):
-        own, lag = levels[cell_size == cell][:: max((cell_size == cell).sum() // 200, 1)], max(round(cell / STEP), 1)
+        rows = np.flatnonzero(cell_size == cell)
+        own, lag = levels[rows[:: max(len(rows) // 200, 1)]], max(round(cell / STEP), 1)
         bends = np.abs(own[:, 2 * lag :] - 2 * own[:, lag:-lag] + own[:, : -2 * lag])
         noise = np.nanmedian(bends) / 1.65 if np.isfinite(bends).any() else 0.0
         # A smoothed slope has the variance noise²·cell / (4√π·width³); keep its sd near 1/50.
         # Interpolating between cells has done some of the smoothing already.
         needed = (noise**2 * max(cell, STEP) / (7.1 * 0.02**2)) ** (1 / 3)
         width[cell_size == cell] = max(needed**2 - (0.6 * cell) ** 2, STEP**2) ** 0.5
-    return width
+    return width.round(1)  # so that a new survey of one stretch leaves the reading of the others as it was

@@ -1,34 +1,52 @@
 """A cross-section in few points, for drawing and for other programs."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
+import pandas as pd
 import shapely
 
+from georel import memo
 from georel.arrays import Array
+from georel.profiles.cross_sections import chunks
 from georel.profiles.reading import POINTS
 from georel.profiles.shape import WIDEST_DITCH
 
 TOLERANCE = 0.04  # m
 
 
-def characteristic_points(station: Mapping[str, Any], offsets: Array) -> dict[str, tuple[float, float]]:
-    """The offset and level of each point that the station shows."""
-    seen = ~np.isnan(station["ground"])
-    found = {point: station[f"at_{point}"] for point in POINTS if not np.isnan(station[f"at_{point}"])}
-    levels = np.interp(list(found.values()), offsets[seen], station["ground"][seen]).tolist() if found else []
-    return {point: (at, level) for (point, at), level in zip(found.items(), levels, strict=True)}
+def characteristic_points(stations: pd.DataFrame, offsets: Array) -> tuple[Array, Array]:
+    """The offsets and the levels, each as (stations, POINTS). NaN where a station does not show a point."""
+    at = np.column_stack([stations[f"at_{point}"].to_numpy(float) for point in POINTS])
+    levels = np.full(at.shape, np.nan)
+    for row, ground in enumerate(stations["ground"]):
+        if ground is not None and (seen := ~np.isnan(ground)).any():
+            levels[row] = np.interp(at[row], offsets[seen], ground[seen])
+    at[np.isnan(levels)] = np.nan
+    return at, levels
 
 
-def outline(station: Mapping[str, Any], offsets: Array) -> Array:
-    """Offsets and levels (n, 2), through the characteristic points. It stops at a hole wider than a ditch."""
-    seen = ~np.isnan(station["ground"])
-    ground, points = np.column_stack([offsets[seen], station["ground"][seen]]), characteristic_points(station, offsets)
-    part = np.append(0, np.cumsum(np.diff(ground[:, 0]) > WIDEST_DITCH))
-    middle = np.median([at for at, _ in points.values()]) if points else 0.0
-    ground = ground[part == part[np.abs(ground[:, 0] - middle).argmin()]]
+def outlines(stations: pd.DataFrame, offsets: Array) -> list[Array]:
+    """Of each, offsets and levels (n, 2) through its characteristic points. It stops at a hole wider than a ditch."""
+    at, levels = characteristic_points(stations, offsets)
+    ground = stations["ground"].tolist()
+    cases = [
+        (np.array(ground[rows]), at[rows], levels[rows], offsets) for rows in chunks(stations["chainage_m"].to_numpy())
+    ]
+    return [own for vertices, ends in memo.run(_outlines, cases) for own in np.split(vertices, ends[:-1])]
+
+
+def _outlines(case: tuple[Array, ...]) -> tuple[Array, Array]:
+    found = [_outline(levels, at, own, case[3]) for levels, at, own in zip(*case[:3], strict=True)]
+    return np.vstack(found), np.cumsum(list(map(len, found)))
+
+
+def _outline(levels: Array, at: Array, point_levels: Array, offsets: Array) -> Array:
+    ground, points = np.column_stack([offsets, levels]), np.column_stack([at, point_levels])[~np.isnan(at)]
+    if np.isnan(levels).any():
+        ground = ground[~np.isnan(levels)]
+        part = np.append(0, np.cumsum(np.diff(ground[:, 0]) > WIDEST_DITCH))
+        middle = np.median(points[:, 0]) if len(points) else 0.0
+        ground = ground[part == part[np.abs(ground[:, 0] - middle).argmin()]]
     line = shapely.simplify(shapely.linestrings(np.vstack([ground, ground[-1:]])), TOLERANCE, preserve_topology=False)
-    vertices = np.vstack([np.reshape(list(points.values()), (-1, 2)), shapely.get_coordinates(line)])
+    vertices = np.vstack([points, shapely.get_coordinates(line)])
     vertices = vertices[np.unique(vertices[:, 0].round(2), return_index=True)[1]]
     return np.repeat(vertices, 2 if len(vertices) < 2 else 1, axis=0)

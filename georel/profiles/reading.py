@@ -6,9 +6,10 @@ from math import nan
 import numpy as np
 import pandas as pd
 
+from georel import memo
 from georel.arrays import Array
 from georel.profiles.crest import follow_crest
-from georel.profiles.cross_sections import STEP, CrossSections, bridge_short_holes, smooth, smoothing_width
+from georel.profiles.cross_sections import STEP, CrossSections, bridge_short_holes, chunks, smooth, smoothing_width
 from georel.profiles.shape import Side, find_ditch, read_side, surrounding_level
 
 # From the water to the land. In the table, `at_<point>` is the point's offset.
@@ -39,6 +40,7 @@ SIDE_FIGURES = {
     "inner": ["inner_slope", "inner_toe_level", "inner_berm_width", "inner_berm_level", "hinterland_level"],
 }
 FIGURES = ["crest_level", "crest_width", *SIDE_FIGURES["outer"], *SIDE_FIGURES["inner"], "seepage_length"]
+COLUMNS = [*FIGURES, *(f"at_{point}" for point in POINTS)]
 GENTLE_WIDTH = 2.5  # m; the smoothing that shows a slope of 1 in 20 through the noise
 
 
@@ -48,27 +50,41 @@ class Reading:
     ground: Array  # the smoothed levels
 
 
-def smoothed_ground(levels: Array, cell_size: Array) -> Array:
-    return smooth(bridge_short_holes(levels, cell_size), smoothing_width(levels, cell_size))
+def smoothed_ground(levels: Array, cell_size: Array, chainage: Array) -> Array:
+    ground, width = np.empty(levels.shape, np.float32), smoothing_width(levels, cell_size)
+    for rows in chunks(chainage):
+        ground[rows] = smooth(bridge_short_holes(levels[rows], cell_size[rows]), width[rows])
+    return ground
 
 
 def read_cross_sections(sections: CrossSections, cell_size: Array, search: float) -> Reading:
-    ground = smoothed_ground(sections.levels, cell_size)
-    gentle = smooth(ground, np.full(len(ground), GENTLE_WIDTH))
+    ground = smoothed_ground(sections.levels, cell_size, sections.chainage)
     track = follow_crest(ground, sections.offsets, sections.chainage, search)
-    # Slopes between coarse cells come in steps, which would read as berms.
-    even = np.where(cell_size[:, None] > 1, smooth(ground, 0.3 * np.maximum(cell_size, 1)), ground)
-    rows: list[dict[str, float]] = [{} for _ in ground]
-    for row in np.flatnonzero(track.seen):
-        top, cell = track.top[row], cell_size[row]
-        outer = read_side(even[row, top::-1], gentle[row, top::-1], cell, is_inner=False)
-        inner = read_side(even[row, top:], gentle[row, top:], cell, is_inner=True)
-        if outer and inner:
-            rows[row] = _figures(ground[row], top, outer, inner, sections.offsets[top], sections.squareness[row])
-    table = pd.DataFrame(rows, columns=[*FIGURES, *(f"at_{point}" for point in POINTS)], dtype=float)
+    tops = np.where(track.seen, track.top, -1)
+    cases = [
+        (ground[rows], tops[rows], cell_size[rows], sections.squareness[rows], sections.offsets)
+        for rows in chunks(sections.chainage)
+    ]
+    table = pd.DataFrame(np.vstack(memo.run(_read_chunk, cases)), columns=COLUMNS)
     near_line = ground[:, np.abs(sections.offsets) <= 5]
     table["is_hidden"] = (track.top >= 0) & ~track.seen | (track.top < 0) & np.isnan(near_line).any(axis=1)
     return Reading(table, ground)
+
+
+def _read_chunk(case: tuple[Array, ...]) -> Array:
+    ground, (tops, cell_size, squareness, offsets) = case[0].astype(float), case[1:]
+    gentle, even = smooth(ground, np.full(len(ground), GENTLE_WIDTH)), ground.copy()
+    # Slopes between coarse cells come in steps, which would read as berms.
+    even[cell_size > 1] = smooth(ground[cell_size > 1], 0.3 * cell_size[cell_size > 1])
+    figures = np.full((len(ground), len(COLUMNS)), nan)
+    for row in np.flatnonzero(tops >= 0).tolist():
+        top, cell = int(tops[row]), float(cell_size[row])
+        outer = read_side(even[row, top::-1], gentle[row, top::-1], cell, is_inner=False)
+        inner = read_side(even[row, top:], gentle[row, top:], cell, is_inner=True)
+        if outer and inner:
+            own = _figures(ground[row], top, outer, inner, offsets[top], squareness[row])
+            figures[row] = [own.get(name, nan) for name in COLUMNS]
+    return figures
 
 
 def _figures(z: Array, top: int, outer: Side, inner: Side, offset: float, squareness: float) -> dict[str, float]:

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from georel.arrays import Array, nearest, running_median, true_runs
 from georel.mechanisms.definitions import DUNE
-from georel.profiles.reading import FIGURES, POINTS, SIDE_FIGURES, crest_level
+from georel.profiles.reading import COLUMNS, FIGURES, SIDE_FIGURES, crest_level
 
 GOOD = "good"
 REPAIRED = "repaired"  # a ramp, side dike or building spoils it: the crest level is its own, the rest its neighbours'
@@ -40,9 +40,9 @@ def read_dunes(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
     """A dune has no crest edges, berms or toes: it is its whole profile. Its crest level is its highest ground."""
     dune = (table["family"] == DUNE).to_numpy()
     seen = (~np.isnan(ground[:, np.abs(offsets) <= DUNE_SURROUNDINGS])).mean(axis=1) >= 0.5
-    table.loc[dune, [*FIGURES, *(f"at_{point}" for point in POINTS)]] = np.nan
+    table.loc[dune, COLUMNS] = np.nan
     table.loc[dune, "quality"] = np.where(seen[dune], GOOD, NO_DATA)
-    table.loc[dune & seen, "crest_level"] = np.nanmax(ground[dune & seen], axis=1)
+    table.loc[dune & seen, "crest_level"] = np.nanmax(ground[dune & seen], axis=1).astype(float)
     table.loc[dune, "crest_error"] = np.where(seen[dune], BASE_ERROR, np.nan)
 
 
@@ -61,7 +61,7 @@ def _reject_too_coarse(table: pd.DataFrame) -> None:
 
 
 def reject_as_too_coarse(table: pd.DataFrame, rows: pd.Series) -> None:
-    table.loc[rows, [*FIGURES, "crest_error", *(f"at_{point}" for point in POINTS)]] = np.nan
+    table.loc[rows, [*COLUMNS, "crest_error"]] = np.nan
     table.loc[rows, "quality"] = TOO_COARSE
 
 

@@ -38,16 +38,20 @@ def epoch_of_table(survey: Survey, table: pd.DataFrame) -> Epoch:
     return Epoch(survey, STEP, *(table[name].to_numpy() for name in ("chainage_m", "crest_level", "hinterland_level")))
 
 
-def epoch_of_surface(survey: Survey, cell_size: float, table: pd.DataFrame, levels: Array, offsets: Array) -> Epoch:
+def epoch_of_surface(
+    survey: Survey, cell_size: float, table: pd.DataFrame, rows: Array, levels: Array, offsets: Array
+) -> Epoch:
+    """`levels` are those of the `rows` that another survey shows too."""
     chainage = table["chainage_m"].to_numpy()
-    ground = smoothed_ground(levels, np.full(len(levels), cell_size))
-    crest, hinterland = np.full((2, len(levels)), np.nan)
+    ground = smoothed_ground(levels, np.full(len(levels), cell_size), chainage[rows]).astype(float)
+    crest, hinterland = np.full((2, len(table)), np.nan)
     outer, inner = crest_band(table, chainage)
     toe = (table["at_inner_toe"].to_numpy() - offsets[0]) / STEP
-    for row in np.flatnonzero(table["crest_level"].notna() & ~np.isnan(outer)):
-        crest[row] = crest_level(ground[row, (offsets >= outer[row]) & (offsets <= inner[row])])
+    is_read = table["crest_level"].notna().to_numpy() & ~np.isnan(outer)
+    for row, own in zip(rows[is_read[rows]], ground[is_read[rows]], strict=True):
+        crest[row] = crest_level(own[(offsets >= outer[row]) & (offsets <= inner[row])])
         if not np.isnan(toe[row]):
-            hinterland[row] = surrounding_level(ground[row], toe[row], least_seen=0.2)
+            hinterland[row] = surrounding_level(own, toe[row], least_seen=0.2)
     return Epoch(survey, cell_size, chainage, crest, hinterland)
 
 

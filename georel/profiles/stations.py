@@ -18,7 +18,7 @@ from georel.mechanisms.definitions import DIKE, DUNE
 from georel.profiles import cross_sections as xs
 from georel.profiles import repair
 from georel.profiles.cross_sections import CrossSections
-from georel.profiles.reading import FIGURES, POINTS, read_cross_sections
+from georel.profiles.reading import COLUMNS, POINTS, read_cross_sections
 from georel.profiles.settlement import Epoch, compare_epochs, epoch_of_surface, epoch_of_table
 
 MOST_STATIONS = 2_000_000
@@ -126,17 +126,14 @@ class _LineReader:
         if not reached.any():
             return
         frame = self._frame(chainage[reached])
-        levels, source, each = xs.newest_levels(surfaces, frame.places(frame.offsets[None]))
+        levels, source, shared = xs.sample_surfaces(surfaces, frame)
         cells = np.array([surface.cell_size for surface in surfaces])
-        # The survey that gave the highest ground near the line is the one that shows the crest.
-        near = np.nan_to_num(levels, nan=-1e4) - np.abs(frame.offsets) / 10
-        source = source[np.arange(len(source)), near.argmax(axis=1)]
         table = self._read(replace(frame, levels=levels), cells[source], [surveys[index] for index in source])
         table["covers_m"] = self.settings.spacing * 0.65
         if len(surveys) > 1:
             self.epochs += [
-                epoch_of_surface(survey, cell, table, own, frame.offsets)
-                for survey, cell, own in zip(surveys, cells, each, strict=True)
+                epoch_of_surface(survey, cell, table, *own, frame.offsets)
+                for survey, cell, own in zip(surveys, cells, shared, strict=True)
             ]
         self.parts.append(self._with_narrow_dips(table, surfaces))
 
@@ -174,7 +171,7 @@ class _LineReader:
         return CrossSections(chainage, origin, landward, offsets, np.zeros(0), np.ones(count), np.full(count, None))
 
     def _unread(self, chainage: Array) -> pd.DataFrame:
-        numbers = [*FIGURES, *(f"at_{point}" for point in POINTS), "crest_error", "cell_size"]
+        numbers = [*COLUMNS, "crest_error", "cell_size"]
         table = pd.DataFrame(np.nan, range(len(chainage)), numbers).assign(**_whereabouts(self._frame(chainage)))
         table["family"] = self.family(self.line, chainage)
         return table.assign(
@@ -189,7 +186,7 @@ class _LineReader:
         repair.read_dunes(table, reading.ground, sections.offsets)
         table["rank"] = [self.rank[survey] for survey in surveys]
         table["survey_date"] = [_iso(survey.date) for survey in surveys]
-        table["ground"] = list(reading.ground.astype(np.float32))
+        table["ground"] = list(reading.ground)
         return table
 
     def _with_narrow_dips(self, table: pd.DataFrame, surfaces: list[Surface]) -> pd.DataFrame:
@@ -209,8 +206,13 @@ class _LineReader:
         if np.isnan(outer).any():
             return table
         across = outer[:, None] - 1 + (inner - outer + 2)[:, None] * np.linspace(0, 1, 15)
-        places = self._frame(chainage).places(across).reshape(len(gaps), -1, 2)
-        highest = xs.newest_levels(surfaces, places)[0].reshape(len(gaps), len(parts), -1).max(axis=2)
+        walked = []
+        for rows in np.array_split(
+            np.arange(len(chainage)).reshape(len(gaps), -1), -(-across.size // xs.POINTS_AT_ONCE)
+        ):
+            places = self._frame(chainage[rows.ravel()]).places(across[rows.ravel()]).reshape(len(rows), -1, 2)
+            walked.append(xs.newest_levels(surfaces, places)[0].reshape(*rows.shape, -1).max(axis=2))
+        highest = np.vstack(walked)
         highest = np.maximum(highest[:, 1:], highest[:, :-1])  # one low cell is noise; two in a row are a dip
         highest = np.nan_to_num(highest, nan=np.inf)
         beside = np.minimum(level[gaps], level[gaps + 1]) - DIP_DEPTH - 2 * table["crest_error"].to_numpy()[gaps]

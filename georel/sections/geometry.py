@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from georel import memo
 from georel.arrays import Array, robust_sd, running_median
 from georel.profiles.repair import GOOD, NEIGHBOURHOOD
 
@@ -28,6 +29,7 @@ MOST_LAGS = 60
 DEPARTURE = 2.5  # standard deviations
 
 
+@memo.storable
 @dataclass(frozen=True)
 class Spread:
     mean: float
@@ -44,18 +46,21 @@ class Spread:
         return np.where(np.abs(local - self.mean) > DEPARTURE * self.sd, local, self.mean)
 
 
-def section_geometry(stations: pd.DataFrame) -> dict[str, Spread]:
-    """From the section's usable stations. A figure that most of them lack is left out."""
-    good = (stations["quality"] == GOOD).to_numpy()
-    if good.sum() >= len(stations) / 2:
-        stations = stations[good]
-    chainage, geometry = stations["chainage_m"].to_numpy(), {}
-    for name in FIELDS:
-        values = stations[name].to_numpy(float)
-        seen = ~np.isnan(values)
-        if seen.sum() > len(values) / 2:
-            geometry[name] = estimate_spread(chainage[seen], values[seen])
-    return geometry
+def section_geometries(stations: list[pd.DataFrame]) -> list[dict[str, Spread]]:
+    """From each section's usable stations. A figure that most of them lack is left out."""
+    cases = []
+    for own in stations:
+        good, figures = (own["quality"] == GOOD).to_numpy(), np.array([own[name] for name in ("chainage_m", *FIELDS)])
+        cases.append(figures[:, good] if good.sum() >= len(own) / 2 else figures)
+    return memo.run(_geometry, cases)
+
+
+def _geometry(figures: Array) -> dict[str, Spread]:
+    return {
+        name: estimate_spread(figures[0, seen], values[seen])
+        for name, values in zip(FIELDS, figures[1:], strict=True)
+        if (seen := ~np.isnan(values)).sum() > len(values) / 2
+    }
 
 
 def estimate_spread(chainage: Array, values: Array) -> Spread:
