@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from georel.errors import GeorelError
 
 if TYPE_CHECKING:
-    from georel.api import Results, check, cut_sections, plan, read_profiles, run
+    from georel.api import Results, check, cut_sections, emulate, inspect, plan, read_profiles, run
 
-__all__ = ["GeorelError", "Results", "check", "cut_sections", "plan", "read_profiles", "run"]
+__all__ = ["GeorelError", "Results", "check", "cut_sections", "emulate", "inspect", "plan", "read_profiles", "run"]
 
 
 def __getattr__(name: str) -> Any:

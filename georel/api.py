@@ -2,14 +2,18 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 
 from georel import memo, tasks
-from georel.assessment import layers
+from georel.assessment import costly, layers
+from georel.assessment.inspection import Inspection, Question, inspect_place
+from georel.assessment.opinions import Options
 from georel.assessment.results import Results, assess
-from georel.assessment.study import Progress, prepare, silent
+from georel.assessment.study import Progress, check_project, prepare, silent
 from georel.inputs.project import open_project, read_settings
 from georel.inputs.project_file import find_project_file
 from georel.outputs.folder import MEMO_FILE, check_folder, last_records, publish
@@ -59,6 +63,55 @@ def plan(
     return run_with_progress(Path(path), *_destination(path, out, write), silent, workers, scheduler, True, budget)
 
 
+def inspect(
+    path: AnyPath,
+    at: float,
+    mechanism: str,
+    method: str | None = None,
+    *,
+    line: str | None = None,
+    samples: int | None = None,
+    runs: int = 200,
+    tolerance: float | None = None,
+    function: Callable[..., float] | None = None,
+    run_code: bool = False,
+) -> dict[str, Any]:
+    """One mechanism at one chainage: what `georel inspect --json` prints.
+
+    A costly model is run if `function` is given, which takes each of its variables by name and returns Z, or if
+    `run_code` allows the code that the project names. Otherwise its emulator answers.
+    """
+    options = Options(samples, runs, tolerance)
+    question = Question(at, mechanism, None if line is None else str(line), method, options, run_code, function)
+    return inspect_in_folder(Path(path), results_folder(path, None), question).facts
+
+
+def emulate(
+    path: AnyPath, mechanism: str, function: Callable[..., float] | None = None, *, runs: int = 200
+) -> dict[str, Any]:
+    """Run a costly model until that many runs are saved, and return its emulator's cross-validated `error`.
+
+    Without a `function`, this runs the code that the project names.
+    """
+    return emulate_with_progress(Path(path), mechanism, function, runs, silent)
+
+
+def inspect_in_folder(path: Path, folder: Path, question: Question) -> Inspection:
+    """The sections are those of the last run in that folder. Nothing is written there."""
+    earlier = last_records(folder)
+    with tasks.spread(), memo.remembering(folder / MEMO_FILE):
+        return inspect_place(prepare(path, earlier[-1] if earlier else None), question)
+
+
+def emulate_with_progress(
+    path: Path, mechanism: str, function: Callable[..., float] | None, runs: int, progress: Progress
+) -> dict[str, Any]:
+    with tasks.spread():
+        return costly.emulate(
+            prepare(path, progress=progress), mechanism, function, runs, progress("Running the model")
+        )
+
+
 def _destination(path: AnyPath, out: AnyPath | None, write: bool) -> tuple[Path, bool]:
     folder = results_folder(path, out)
     if write and out is None and not os.access(folder if folder.exists() else folder.parent, os.W_OK):
@@ -69,7 +122,7 @@ def _destination(path: AnyPath, out: AnyPath | None, write: bool) -> tuple[Path,
 
 def check(path: AnyPath) -> list[str]:
     """Read all the inputs without computing any probability, and return the warnings."""
-    return prepare(Path(path)).warnings
+    return check_project(Path(path)).warnings
 
 
 def read_profiles(path: AnyPath) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:

@@ -1,17 +1,22 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from georel.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+if os.environ.get("PYTEST_XDIST_WORKER"):  # the tests fill the cores already
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("GEOREL_DATA", ROOT.parent / "shared" / "data")).resolve()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -24,10 +29,9 @@ def pytest_runtest_makereport():
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("GEOREL_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
+    if not DATA.is_dir():
         pytest.skip("the real surveys are not part of the project; set GEOREL_DATA to their folder")
-    return folder.resolve()
+    return DATA
 
 
 @pytest.fixture
@@ -46,6 +50,13 @@ def cli(monkeypatch, capsys):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    subprocess.run([sys.executable, "-m", "georel", "demo", folder], check=True, capture_output=True)
-    return folder
+    """Made once for all the test processes, each of which gets a copy."""
+    base = tmp_path_factory.getbasetemp()
+    made = (base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base) / "made-demo"
+    with FileLock(f"{made}.lock"):
+        if not made.exists():
+            every_core = {name: value for name, value in os.environ.items() if name != "LOKY_MAX_CPU_COUNT"}
+            subprocess.run(
+                [sys.executable, "-m", "georel", "demo", made], check=True, capture_output=True, env=every_core
+            )
+    return shutil.copytree(made, base / "demo")

@@ -87,11 +87,14 @@ def test_a_berm_equals_a_dike_that_was_built_with_one(tmp_path):
         'clay_cohesion = { distribution = "lognormal", mean = 7, cov = 0.3 }\n'
     )
     works = '[[measures]]\nname = "berm"\nberm_width = 8\nberm_height = 2.5\ncost = 1\n[[works]]\nmeasure = "berm"'
-    plain, added, built = (
-        georel.run(scanned_project(tmp_path, Dike(100, {"berm": berm}), text + more), write=False).sections["beta"][0]
-        for berm, more in ((0, ""), (0, works), (8, ""))
-    )
-    assert added == pytest.approx(built, abs=0.15) and added > plain + 1
+    betas, grounds = [], []
+    for berm, more in ((0, ""), (0, works), (8, "")):
+        results = georel.run(scanned_project(tmp_path, Dike(100, {"berm": berm}), text + more), write=False)
+        ground = results._study.elements[0].stretches[0].steep_ground("inner")
+        betas.append(results.sections["beta"][0])
+        grounds.append([ground.points["inner_toe"], *np.interp(np.arange(-40, 60), ground.offset, ground.level)])
+    np.testing.assert_allclose(grounds[1], grounds[2], atol=0.1)
+    assert betas[1] - betas[0] == pytest.approx(betas[2] - betas[0], rel=0.15) and betas[1] > betas[0] + 1
 
 
 def test_the_demo_s_plan_keeps_its_promise(demo, tmp_path, cli):

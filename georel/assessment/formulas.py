@@ -9,6 +9,7 @@ from georel.assessment.along import Along
 from georel.errors import GeorelError, Problems, located, suggestion
 from georel.inputs.fault_trees import TREE_SUFFIXES, read_fault_tree
 from georel.inputs.fragility_curves import read_fragility_curve
+from georel.inputs.runs import read_runs
 from georel.inputs.schema import Settings, Variable
 from georel.inputs.text import plain_name
 from georel.mechanisms.catalogue import CHOICES, MECHANISMS
@@ -17,6 +18,7 @@ from georel.mechanisms.derived import SCATTER, SHIFT
 from georel.mechanisms.expressions import CONSTANTS, parse_margin
 from georel.mechanisms.waves import FORMULAS
 from georel.probability.distributions import Distribution
+from georel.probability.emulator import Emulator
 from georel.probability.model import Margin
 from georel.probability.parameters import check_form
 from georel.probability.trees import FaultTree, parse_tree
@@ -50,6 +52,7 @@ class Formulas:
     tables: dict[str, Along] = field(default_factory=dict)
     future_tables: dict[tuple[str, int], Along] = field(default_factory=dict)  # by scenario and year
     rarest: dict[str, float] = field(default_factory=dict)  # the frequency at which each table ends
+    emulators: dict[str, Emulator] = field(default_factory=dict)  # of the costly models
     worked_out: dict[str, Distribution] = field(default_factory=dict)  # so that like stretches share the work
 
     def gives(self, name: str) -> bool:
@@ -187,6 +190,14 @@ def _read_mechanism(name: str, settings: Settings, formulas: Formulas) -> None:
         formulas.chosen[name] = mechanism.formula
     elif mechanism.probability is not None:
         formulas.add_event(name, mechanism.probability)
+    elif mechanism.runs is not None:
+        names = tuple(mechanism.variables or ())
+        if len({*map(plain_name, names), "z", "model"}) < len(names) + 2 or not all(map(str.isidentifier, names)):
+            raise GeorelError(f"{where}.variables: name each variable once, and none of them z or model.")
+        with located(f"{where}.runs"):
+            formulas.emulators[name] = Emulator.of(names, *read_runs(mechanism.runs, names))
+        formulas.margins[name] = Margin(names, formulas.emulators[name])
+        formulas.files.append(mechanism.runs)
     elif mechanism.fragility is not None:
         with located(f"{where}.fragility"):
             levels, betas = read_fragility_curve(mechanism.fragility)

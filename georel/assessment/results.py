@@ -17,6 +17,7 @@ import rasterio
 from georel.assessment import layers
 from georel.assessment.classes import judge
 from georel.assessment.comparison import Assessed, comparisons, cut_sets_table
+from georel.assessment.costly import check_emulators, doubt
 from georel.assessment.decisions import add_plan, decide, finite
 from georel.assessment.fragility import fragility_table
 from georel.assessment.planning import check_plannable, make_plan
@@ -80,11 +81,12 @@ def assess(
     fragility = fragility_table(study, reliability)
     assessed = iter(reliability.sections if reliability else ())
     figures = [next(assessed) if section.reaches else None for section in study.elements]
+    emulators = check_emulators(study, reliability)
     decisions = decide(study, reliability, progress)
     if with_plan and reliability:
         add_plan(decisions, study, make_plan(study, reliability, budget, progress("Planning the measures")))
-    summary = _summary(study, reliability, figures) | decisions.summary
-    summary["warnings"] += decisions.warnings
+    summary = _summary(study, reliability, figures) | decisions.summary | {"emulators": emulators}
+    summary["warnings"] += decisions.warnings + [said for each in emulators for said in doubt(each)]
     record = _record(study, figures, summary)
     # Running again on the same inputs must not wipe out what the last real change did.
     before = [each for each in earlier if each.fingerprint != record.fingerprint]

@@ -1,6 +1,6 @@
 """The two halves of a run: all that can be settled without computing, and then the probabilities."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -19,7 +19,7 @@ from georel.assessment.situations import situated
 from georel.assessment.standards import Standard, read_standards
 from georel.assessment.survived import with_survived
 from georel.assessment.timeline import Timeline, read_timeline
-from georel.errors import Problems, located
+from georel.errors import GeorelError, Problems, located
 from georel.inputs.history import Record
 from georel.inputs.project import Project, open_what_opens, read_settings
 from georel.inputs.surveys import Survey
@@ -57,6 +57,20 @@ class Study:
     def assessed(self) -> list[Prepared]:
         """The elements that the model has, in its order."""
         return [each for each in self.elements if each.reaches]
+
+    def lacking_runs(self, mechanisms: Iterable[str]) -> list[str]:
+        """A problem for each of them that is a costly model without an emulator."""
+        emulators = self.scope.formulas.emulators
+        return [
+            f"mechanisms.{name}: has {emulators[name].lack}. A project file alone runs no code; if you trust it, make "
+            f"the runs with: georel emulate {self.project.path} --mechanism {name} --run-code"
+            for name in sorted(emulators.keys() & set(mechanisms))
+            if emulators[name].lack
+        ]
+
+    def require_runs(self, mechanisms: Iterable[str]) -> None:
+        if problems := self.lacking_runs(mechanisms):
+            raise GeorelError(*problems)
 
     def model_in(self, year: float | None, scenario: str | None) -> Model:
         elements = situated(self.surveyed, self.timeline, self.project.settings.works, year, scenario)
@@ -183,15 +197,25 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
     )
 
 
+def check_project(path: Path, progress: Progress = silent) -> Study:
+    """As `prepare`, with the problems that only stop the computing."""
+    study = prepare(path, progress=progress)
+    with located(study.project.path.name):
+        study.require_runs(study.mechanisms)
+    return study
+
+
 def compute(study: Study, progress: Progress = silent) -> Reliability | None:
     """None if nothing can be assessed."""
     if not study.model.sections:
         return None
     analysis, advance = study.project.settings.analysis, progress("Computing the probabilities")
-    load = (
-        analysis.fragility_variable
-        if analysis.fragility and analysis.fragility_variable in study.scope.variables
-        else None
-    )
     with located(study.project.path.name):
-        return reliability(study.model, analysis.target_cov, analysis.seed, advance, load=load)
+        study.require_runs(study.mechanisms)
+        return reliability(study.model, analysis.target_cov, analysis.seed, advance, load=fragility_load(study))
+
+
+def fragility_load(study: Study) -> str | None:
+    analysis = study.project.settings.analysis
+    is_wanted = analysis.fragility and analysis.fragility_variable in study.scope.variables
+    return analysis.fragility_variable if is_wanted else None

@@ -18,6 +18,8 @@ Out = Annotated[
 ]
 Crs = Annotated[str | None, typer.Option(help="The coordinate system, such as EPSG:28992, if the file has none.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
+Runs = Annotated[int, typer.Option(metavar="N", help="How many runs of the model an emulator rests on.")]
+RunCode = Annotated[bool, typer.Option("--run-code", help="Allow the code that the project names to run.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. [default: all]")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster whose scheduler is there.")
@@ -122,6 +124,53 @@ def fit(
     from georel.cli import fitting
 
     fitting.fit(file, column, family, threshold, separation, plot, as_json)
+
+
+@app.command()
+def inspect(
+    project: Project,
+    at: Annotated[float, typer.Option(metavar="CHAINAGE", help="In metres along the line.")],
+    mechanism: Annotated[str, typer.Option(metavar="NAME", help='One of the tree, or a cut set such as "a and b".')],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="form, sorm, monte-carlo, importance, directional, subset, integration, dynamic-bounds, emulator, "
+            "or all to compare them. [default: importance; with --run-code, dynamic-bounds]",
+        ),
+    ] = None,
+    line: Annotated[str | None, typer.Option(metavar="ID", help="If the project has several.")] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="For monte-carlo and dynamic-bounds.")] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Let dynamic-bounds add variables only until pf changes by less."),
+    ] = None,
+    runs: Runs = 200,
+    run_code: RunCode = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: under inspect, in the results]")] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Take one cross-section apart, and check it by other methods."""
+    from georel.assessment.inspection import Question
+    from georel.assessment.opinions import Options
+    from georel.cli import inspecting
+
+    question = Question(at, mechanism, line, method, Options(samples, runs, tolerance), run_code)
+    inspecting.inspect(project, question, out, plot, as_json)
+
+
+@app.command()
+def emulate(
+    project: Project,
+    mechanism: Annotated[str, typer.Option(metavar="NAME", help="A costly model of the project.")],
+    runs: Runs = 200,
+    run_code: RunCode = False,
+) -> None:
+    """Run a costly model, so that its emulator can serve along the whole line."""
+    from georel.cli import inspecting
+
+    inspecting.emulate(project, mechanism, runs, run_code)
 
 
 @survey_app.command()

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from georel.api import results_folder, run_with_progress
 from georel.assessment.layers import change_rows
-from georel.assessment.study import prepare
+from georel.assessment.study import check_project
 from georel.cli import terminal
 from georel.errors import GeorelError
 from georel.inputs.fault_trees import read_fault_tree
@@ -51,7 +51,7 @@ def init(path: Path, line: Options, survey: Options | None) -> None:
 
 def check(path: Path) -> None:
     with terminal.progress() as progress:
-        study = prepare(path, progress=progress)
+        study = check_project(path, progress)
     terminal.show_check(study)
 
 

@@ -153,7 +153,8 @@ class SlopeProblem:
 
     def in_full(self, values: Mapping[str, float]) -> float:
         """F/q − 1 for one set of values, with a search of its own."""
-        factor = self.worst_circle(self.phreatic(values["water_level"]), self.strengths.log_ratios(values))[1]
+        level = min(values["water_level"], self.levels[-1])  # water above the crest is a matter of overflow
+        factor = self.worst_circle(self.phreatic(level), self.strengths.log_ratios(values))[1]
         return min(factor, 100) / values["m_stability"] - 1
 
 

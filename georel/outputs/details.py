@@ -85,7 +85,7 @@ def _section_details(results: Results) -> list[dict[str, Any]]:
                 "noun": row["noun"],
                 "sufficient": sorted(sufficient(prepared.reaches)),
                 "omitted": row["not_assessed"],
-                "sketches": _sketches(prepared),
+                "sketches": sketches_of(prepared.reaches),
                 "id": row["section_id"],
                 "line": row["line_id"],
                 "from": row["from_m"],
@@ -115,9 +115,9 @@ def _section_details(results: Results) -> list[dict[str, Any]]:
     return details
 
 
-def _sketches(prepared: Prepared) -> list[dict[str, Any]]:
+def sketches_of(reaches: list[Reach]) -> list[dict[str, Any]]:
     """The slip circles and eroded dunes."""
-    margins = {name: margin for reach in prepared.reaches for name, margin in reach.margins.items()}
+    margins = {name: margin for reach in reaches for name, margin in reach.margins.items()}
 
     def thinned(line: Array) -> list[list[float]]:
         return shapely.get_coordinates(shapely.simplify(shapely.LineString(line), 0.03)).round(2).tolist()
@@ -144,8 +144,13 @@ def _profile(prepared: Prepared, results: Results) -> dict[str, Any] | None:
     if not len(drawn):
         return None
     lacks = np.isnan(sum(own[name].to_numpy() for name in ("at_outer_toe", "at_outer_crest", "at_inner_toe")))
-    station = own.iloc[drawn[np.lexsort((own["crest_level"].to_numpy()[drawn], lacks[drawn]))[:1]]]
-    ground, places = outlines(station, stations.offsets)[0], np.vstack(characteristic_points(station, stations.offsets))
+    lowest = drawn[np.lexsort((own["crest_level"].to_numpy()[drawn], lacks[drawn]))[:1]]
+    return profile_of(own.iloc[lowest], stations.offsets)
+
+
+def profile_of(station: pd.DataFrame, across: Array) -> dict[str, Any]:
+    """Of a table with one station."""
+    ground, places = outlines(station, across)[0], np.vstack(characteristic_points(station, across))
     points = {name: place for name, place in zip(POINTS, places.T.tolist(), strict=True) if not np.isnan(place[0])}
     offsets = [at for at, _ in points.values()] or [-30, 30]
     ends = np.clip([min(offsets) - MARGIN, max(offsets) + MARGIN], ground[0, 0], ground[-1, 0])

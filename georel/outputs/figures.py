@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -159,21 +160,27 @@ def section_figure(section: dict[str, Any], load: str) -> str | None:
     figure = Figure((WIDTH, 1.9 * rows))
     boxes = [(0.07 + 0.5 * (n % 2), (rows - 1 - n // 2 + 0.22) / rows, 0.41, 0.72 / rows) for n in range(2 * rows)]
     for sketch, box in zip(sketches, boxes, strict=False):
-        axes = plain_axes(figure, box, f"{sketch['caption']}; water on the left", "Level (m)")
-        offset, level = np.array(sketch["ground"]).T
-        line = np.array(sketch.get("line", sketch["ground"])).T
-        axes.fill_between(offset, level, min(level.min(), line[1].min()) - 0.5, facecolor="#e6dfcd")
-        axes.plot(*line, color="#b3261e", linewidth=1.2 * ("line" in sketch))
-        axes.plot(offset, level, color="#6b5f45", linewidth=1)
-        axes.plot(*np.reshape([each[1:] for each in sketch["points"]], (-1, 2)).T, "o", mfc="white", mec=INK, ms=4)
-        axes.margins(x=0)
+        draw_sketch(plain_axes(figure, box, "", ""), sketch)
     if curves:
-        axes = plain_axes(figure, boxes[len(sketches)], f"{load} (m)", "Chance of failure")
-        shown = [name for name in (WHOLE_TREE, BEFORE, *(each[0] for each in section["mechanisms"])) if name in curves][
-            :5
-        ]
-        styles = {WHOLE_TREE: {"color": INK, "linewidth": 2.6}, BEFORE: {"color": INK, "linestyle": ":"}}
-        lines = [axes.plot(*np.array(curves[name])[:-1].T, **styles.get(name, {"linewidth": 1.1}))[0] for name in shown]  # type: ignore[arg-type]
-        axes.set_ylim(-0.02, 1.02)
-        axes.legend(lines, [CURVE_NAMES.get(name, name) for name in shown], fontsize=7, frameon=False)
+        shown = [name for name in (WHOLE_TREE, BEFORE, *(each[0] for each in section["mechanisms"])) if name in curves]
+        draw_curves(plain_axes(figure, boxes[len(sketches)], "", ""), {name: curves[name] for name in shown[:5]}, load)
     return picture(figure)
+
+
+def draw_sketch(axes: Axes, sketch: Mapping[str, Any]) -> None:
+    offset, level = np.array(sketch["ground"]).T
+    line = np.array(sketch.get("line", sketch["ground"])).T
+    axes.fill_between(offset, level, min(level.min(), line[1].min()) - 0.5, facecolor="#e6dfcd")
+    axes.plot(*line, color="#b3261e", linewidth=1.2 * ("line" in sketch))
+    axes.plot(offset, level, color="#6b5f45", linewidth=1)
+    axes.plot(*np.reshape([each[1:] for each in sketch["points"]], (-1, 2)).T, "o", mfc="white", mec=INK, ms=4)
+    axes.set(xmargin=0, xlabel=f"{sketch['caption']}; water on the left", ylabel="Level (m)")
+
+
+def draw_curves(axes: Axes, curves: Mapping[str, Sequence[Sequence[float]]], load: str) -> None:
+    styles: dict[str, dict[str, Any]] = {WHOLE_TREE: {"color": INK, "lw": 2.6}, BEFORE: {"color": INK, "ls": ":"}}
+    lines = [axes.plot(*np.array(own)[:-1].T, **styles.get(name, {"lw": 1.1}))[0] for name, own in curves.items()]
+    axes.set(ylim=(-0.02, 1.02), xlabel=f"{load} (m)", ylabel="Chance that the section fails")
+    if 0 < (highest := max(own[-1][1] for own in curves.values())) < 0.2:
+        axes.set(ylim=(highest / 1e6, 1), yscale="log")
+    axes.legend(lines, [CURVE_NAMES.get(name, name) for name in curves], fontsize=7, frameon=False)

@@ -147,6 +147,14 @@ def find_anchors(grid: Grid, margins: CrossSections) -> Iterator[tuple[int, Anch
         )
 
 
+def likely_points(margins: CrossSections, companions: bool = True) -> tuple[Array, Array]:
+    """The anchors of the first place alone, and the logarithms of their weights."""
+    place = np.zeros(1, dtype=int)
+    found = _explore(margins, place, form.design_points(margins, place, np.zeros((1, len(margins.variables)))))
+    kept = (found.storm_offset == 0) | companions
+    return found.point[kept], found.log_weight[kept]
+
+
 def _cells(grid: Grid, margins: CrossSections, places: Array) -> Array:
     sites = margins.zone.sites[places]
     reaches, local = np.unique(grid.reach[sites], return_inverse=True)

@@ -1,8 +1,13 @@
 """Long generated coasts: a 0.5 m scan in compressed tiles, and projects on it."""
 
+import shutil
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import rasterio
 
+from tests.benchmarks.timing import best
 from tests.coast import CRS, LOADS, X0, Y0, Dike, piece, write_layer, write_project
 
 TILE = 2000  # m along the dike
@@ -90,3 +95,32 @@ def write_coast(folder, length, surveys, every_mechanism=False):
     write_layer(folder / "line.gpkg", [piece(0, length)])
     text = LOADS + (EVERY_MECHANISM if every_mechanism else "[analysis]\nfragility = false\n")
     return write_project(folder, text, surveys=surveys)
+
+
+def tiles(folder):
+    """Of 100 km, in order; written once."""
+    if not (folder / "tiles").exists():
+        write_scan(folder / "tiles", 100_000)
+    return sorted((folder / "tiles").glob("*.tif"), key=lambda path: int(path.stem))
+
+
+def project(folder, kilometres, every_mechanism=False):
+    own, scan = Path(tempfile.mkdtemp(dir=folder)), tiles(folder)
+    if kilometres > 100:
+        write_mosaic(own / "mosaic", scan, 1000 * kilometres)
+    return write_coast(
+        own, 1000 * kilometres, ["mosaic/*.vrt" if kilometres > 100 else "../tiles/*.tif"], every_mechanism
+    )
+
+
+def decoding(paths):
+    def decode():
+        for path in paths:
+            with rasterio.open(path) as raster:
+                raster.read(1)
+
+    return best(decode, 2)[0]
+
+
+def copy_without_cache(results, copy):
+    shutil.copytree(results, copy, ignore=shutil.ignore_patterns(".cache"))
