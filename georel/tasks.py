@@ -33,6 +33,7 @@ IDLE_LIFE = 30  # s that a worker waits for more
 MOST_LANES = 256
 CONNECTING = 10  # s
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # it would take the fields of a long line for a leak
 
 
 @dataclass
@@ -71,7 +72,11 @@ def spread(workers: int | None = None, scheduler: str | None = None) -> Iterator
 def _this_machine(cores: int) -> Iterator[_Pool]:
     # Unlike the standard library's, these workers do not run the user's script again, and may be kept for a next run.
     start = partial(
-        loky.get_reusable_executor, cores - 1, timeout=IDLE_LIFE, initializer=_follow_parent, env=ONE_THREAD
+        loky.get_reusable_executor,
+        cores - 1,
+        timeout=IDLE_LIFE,
+        initializer=_follow_parent,
+        env=ONE_THREAD | NO_LEAK_CHECK,
     )
     pool = _Pool(cores, cores - 1, start)
     try:

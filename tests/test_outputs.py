@@ -274,3 +274,16 @@ def test_the_dutch_classes_have_inclusive_upper_limits():
 def test_the_verdict_claims_no_more_than_is_known(tmp_path, levels, headline):
     project = plain_project(tmp_path, f"[standard]\nlimit = 1e-3\n{OVERFLOW_ONLY}", (0, 500, 900), crest_level=levels)
     assert verdict(georel.run(project, write=False)).headline == headline
+
+
+def test_the_map_shows_another_year_and_says_so(browser, demo):
+    years = gpd.read_file(demo / "results/results.gpkg", layer="years").query("scenario == 'high' and year == 2075")
+    show(browser, demo / "results/map.html")
+    today = strokes(browser)
+    Select(find(browser, "#scenario")).select_by_value("high")
+    Select(find(browser, "#year")).select_by_visible_text("2075")
+    assert strokes(browser) != today and "2075, high (sea level +0.55 m)" in find(browser, "#then").text
+    assert f"1 in {float(f'{1 / years.pf.max():.2g}'):g}" in find(browser, "#ranking button").text
+    for view in Select(find(browser, "#view")).options[2:]:
+        view.click()
+        assert not find(browser, "#then").is_displayed() and "not assessed" in find(browser, "#legend").text

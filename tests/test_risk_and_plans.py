@@ -3,11 +3,13 @@ import shutil
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 from scipy import stats
 
 import georel
-from tests.coast import Dike, plain_project, scanned_project
+from tests.coast import X0, Y0, Dike, piece, plain_project, scanned_project, write_layer, write_project
 from tests.test_survived_and_time import FUTURE, OVERFLOW, RISING, STORM, run
 
 SECTIONS = '[sections]\npath = "line.gpkg"\n'
@@ -118,3 +120,38 @@ def test_the_demo_s_plan_keeps_its_promise(demo, tmp_path, cli):
     (folder / "planned.toml").write_text(text, encoding="utf-8")
     found = georel.run(folder / "planned.toml", tmp_path / "afresh", write=False).pf
     assert found == pytest.approx(promised["pf"], rel=0.1) and found < 1e-3
+
+
+def test_everything_at_once_on_two_systems_one_of_them_a_ring(tmp_path, cli):
+    ring = shapely.box(X0, Y0 + 500, X0 + 200, Y0 + 700).exterior.coords
+    shapes = [piece(0, 500), piece(500, 800), piece(800, 900), shapely.LineString(ring)]
+    columns = {"ring": list("aaab"), "crest": [5.6, 6.0, None, 5.8], "norm": [1000, 1000, 1000, 3000]}
+    write_layer(tmp_path / "line.gpkg", shapes, **columns)
+    rng = np.random.default_rng(0)
+    level = np.tile(3 + rng.exponential(0.25, 2000), 2) + np.repeat([0, 0.2], 2000)
+    storms = {"x": np.repeat([X0, X0 + 900], 2000), "y": Y0 - 50, "water_level": level}
+    storms |= {"wave_height": 0.25 * level * rng.lognormal(0, 0.1, 4000), "wave_direction": rng.normal(180, 20, 4000)}
+    pd.DataFrame(storms).to_csv(tmp_path / "storms.csv", index=False)
+    (tmp_path / "borings.csv").write_text("line_id,chainage_m,crest_level\n1,100,5.5\n")
+    text = (
+        'system = "ring"\n[standard]\nreturn_period = "norm"\n[storms]\npath = "storms.csv"\nyears = 2000\n'
+        '[[measurements]]\npath = "borings.csv"\nvariable = "crest_level"\n[risk]\ndamage = 1e6\n'
+        '[variables]\nouter_slope = 4\nwave_steepness = 0.04\nwave_period = { formula = "steepness", cov = 0.05 }\n'
+        'crest_level = { distribution = "normal", mean = "crest", sd = 0.2, correlation_length = 200 }\n'
+        "[[survived]]\nyear = 1953\nvalues = { water_level = 4.5, wave_height = 1.0 }\nline = 1\nto_m = 600\n"
+        "[time]\nyear = 2025\nperiod = 10\nsettlement_rate = 0.002\n"
+        '[scenarios."<b>$x$"]\nsea_level_rise = { 2075 = 1 }\n'
+        "[analysis]\ntarget_cov = 0.1\n"
+    )
+    project = write_project(tmp_path, text + RAISE.replace('"raise"', '"=1+1 <i>"'))
+    assert cli("plan", project, "--apply", tmp_path / "done.toml")[0] == 0 == cli("export", project)[0]
+    plan = gpd.read_file(tmp_path / "results/results.gpkg", layer="plan")
+    done = georel.run(tmp_path / "done.toml", write=False)
+    promised = plan.groupby("system_id")["pf"].last()
+    np.testing.assert_allclose(done.systems["pf"], promised, rtol=0.15)
+    assert (promised < [1e-3, 1 / 3000]).all()
+    unassessed = done.sections.loc[done.sections["pf"].isna(), "section_id"].item()
+    assert done.years.loc[done.years["section_id"] == unassessed, "pf"].isna().all()
+    assert not any(
+        "<b>$x" in (tmp_path / "results" / page).read_text(encoding="utf-8") for page in ("map.html", "report.html")
+    )

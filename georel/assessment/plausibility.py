@@ -10,6 +10,7 @@ from georel.assessment.alterations import covers
 from georel.assessment.reaches import Prepared
 from georel.assessment.timeline import Timeline
 from georel.mechanisms.catalogue import definition_of
+from georel.mechanisms.definitions import IN_TIME
 from georel.probability.model import Reach
 
 HIGHEST_DEFENCE = 25.0  # m
@@ -36,6 +37,7 @@ def doubts(sections: list[Prepared], timeline: Timeline) -> list[str]:
         *_depth_limit(sections),
         *_settlement(sections, timeline),
         *_works(sections, timeline),
+        *_fixed_loads(reaches, timeline),
     ]
 
 
@@ -57,6 +59,21 @@ def _settlement(sections: list[Prepared], timeline: Timeline) -> list[str]:
     if (odd := max((rate or 0 for rate, _ in rates), key=abs, default=0)) < 0 or odd > FASTEST_SETTLEMENT:
         found.append(f"The crest settles {odd:.2g} m a year in places. Check that this is in metres, and downward.")
     return found
+
+
+def _fixed_loads(reaches: list[Reach], timeline: Timeline) -> list[str]:
+    """Over one year it makes no difference whether a storm is yearly, but over several it does."""
+    if not (timeline.settings.time or timeline.settings.survived):
+        return []
+    fixed = {
+        name for each in reaches for name, own in each.fields.items() if own.distribution.is_random and not own.yearly
+    }
+    return [
+        f"variables.{name} is not yearly, so it has the same value in every year. If it changes with the storm, add "
+        "yearly = true."
+        for name in sorted(fixed & timeline.settings.variables.keys())
+        if (definition := definition_of(name)) and definition.kind == IN_TIME
+    ]
 
 
 def _works(sections: list[Prepared], timeline: Timeline) -> list[str]:

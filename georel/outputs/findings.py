@@ -27,10 +27,11 @@ def amount(number: float | None) -> str:
     """Of money or casualties, to three digits."""
     if number is None:
         return "not assessed"
+    number = float(f"{number:.3g}")
     for size, word in ((1e9, " billion"), (1e6, " million")):
         if number >= size:
             return f"{number / size:,.3g}{word}" if number < 1000 * size else f"{number / size:,.0f}{word}"
-    return f"{float(f'{number:.3g}'):,g}"
+    return f"{number:,g}"
 
 
 def percent(share: float) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from georel.arrays import Array
 from georel.probability.fields import stream
@@ -82,7 +82,7 @@ def _slopes(problem: Problem) -> Array:
 def _rank_correlations(problem: Problem, points: Array) -> Array:
     pilot = points[: max(30, 10 * problem.size)]
     z = problem.z(pilot)
-    return np.array([stats.spearmanr(own, z).statistic if np.ptp(z) else 0.0 for own in problem.scores(pilot).T])
+    return np.array([scipy.stats.spearmanr(own, z).statistic if np.ptp(z) else 0.0 for own in problem.scores(pilot).T])
 
 
 class _Bounds:
@@ -138,7 +138,9 @@ class _Bounds:
         for strength, z in zip(self.known, self.z, strict=True):
             decided = _beyond(rest, strength, z < 0)
             failing, rest = failing + int(decided.sum()) * (z < 0), np.compress(~decided, rest, axis=1)
-        lower, upper = (stats.binomtest(n, count).proportion_ci(CONFIDENCE) for n in (failing, failing + rest.shape[1]))
+        lower, upper = (
+            scipy.stats.binomtest(n, count).proportion_ci(CONFIDENCE) for n in (failing, failing + rest.shape[1])
+        )
         return [float(lower.low), float(upper.high)]
 
 

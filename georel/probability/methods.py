@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from georel.arrays import Array
 from georel.probability import form
@@ -91,7 +92,9 @@ def by_integration(problem: Problem) -> Answer:
             angle = 2 * np.pi * (np.arange(256) + number / 8) / 256
             rays = np.column_stack([np.cos(angle), np.sin(angle)])
         else:
-            rays = special.ndtri(stats.qmc.Sobol(size, seed=number).random(2 ** min(4 + 2 * size, 13)).clip(1e-12))
+            rays = special.ndtri(
+                scipy.stats.qmc.Sobol(size, seed=number).random(2 ** min(4 + 2 * size, 13)).clip(1e-12)
+            )
         each.append(_along_rays(problem, rays / np.linalg.norm(rays, axis=1, keepdims=True)).mean())
     if not (pf := float(np.mean(each))):
         return Answer(None, remark="no ray meets a failure")
@@ -106,5 +109,5 @@ def _along_rays(problem: Problem, rays: Array) -> Array:
         middle = (inner + outer) / 2
         is_past = (problem.z(middle[:, None] * rays[ray]) < 0) == enters
         inner, outer = np.where(is_past, inner, middle), np.where(is_past, middle, outer)
-    beyond = stats.chi.sf((inner + outer) / 2, problem.size)
+    beyond = scipy.stats.chi.sf((inner + outer) / 2, problem.size)
     return fails[:, 0] + np.bincount(ray, np.where(enters, beyond, -beyond), len(rays))

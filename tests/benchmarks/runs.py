@@ -16,7 +16,7 @@ COUNTRY = """
 format = 1
 [line]
 path = {line}
-system = "TRAJECT_ID"
+system = "traject-id"
 [trees]
 default = "overflow or overtopping or (uplift and heave and piping)"
 [variables]

@@ -54,7 +54,7 @@ def command(*arguments):
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-            time.sleep(0.1)
+            time.sleep(0.3)
         end, lines = time.perf_counter(), said.result()
     assert process.returncode == 0, lines
     marks = [
