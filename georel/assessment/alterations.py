@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from georel.arrays import Array
-from georel.inputs.schema import Extent, Measure
+from georel.inputs.decision_keys import Extent, Measure
 from georel.mechanisms.derived import SCATTER, owner
 from georel.probability.distributions import Distribution, constant, moved
 from georel.probability.model import RandomField

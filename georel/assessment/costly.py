@@ -15,7 +15,7 @@ from georel.inputs.runs import RunsFile, read_runs
 from georel.mechanisms.definitions import Values
 from georel.mechanisms.derived import Derived
 from georel.probability.anchors import CrossSections
-from georel.probability.emulator import Emulator, fewest_runs
+from georel.probability.emulator import MOST_RUNS, Emulator, fewest_runs, row_by_row, stacked
 from georel.probability.fields import point_correlation, zones_of
 from georel.probability.grid import Grid
 from georel.probability.model import Margin, Model, Reach, alone
@@ -24,7 +24,6 @@ from georel.probability.system import Reliability
 from georel.probability.training import Domain, train
 
 POOR = 0.1  # an error of this share of the spread of Z moves β by about as much
-MOST_RUNS = 600
 
 
 class Runs:
@@ -50,8 +49,7 @@ class Runs:
         return np.array([self.known[tuple(row)] for row in x.tolist()])
 
     def __call__(self, values: Values) -> Array:
-        x = np.stack(np.broadcast_arrays(*(values[name] for name in self.names)), axis=-1)
-        return self.at(x.reshape(-1, len(self.names))).reshape(x.shape[:-1])
+        return row_by_row(self.at, self.names, values)
 
 
 def saved_runs(study: Study, mechanism: str, function: Callable[..., Any] | None) -> Runs:
@@ -145,6 +143,6 @@ def _remark_on_extrapolation(
             own = point_correlation(model, anchors.variables) @ anchors.tilt[index]
             at, scores = anchors.chainage[index], dict(zip(anchors.variables, own[:, None], strict=True))
         values = zones_of(Grid([reach.between(at, at)]), model)[0].values(np.zeros(1, dtype=int), scores)
-        if emulator.is_outside(emulator.rows(inputs_of(reach.margins[name])(values)).reshape(1, -1))[0]:
+        if emulator.is_outside(stacked(emulator.names, inputs_of(reach.margins[name])(values)).reshape(1, -1))[0]:
             section.remarks.append(f"{name}: its likeliest failure lies outside the saved runs, so it is extrapolated")
             return

@@ -10,8 +10,9 @@ from georel.errors import GeorelError, Problems, located, suggestion
 from georel.inputs.fault_trees import TREE_SUFFIXES, read_fault_tree
 from georel.inputs.fragility_curves import read_fragility_curve
 from georel.inputs.runs import read_runs
-from georel.inputs.schema import Settings, Variable
+from georel.inputs.schema import Settings
 from georel.inputs.text import plain_name
+from georel.inputs.variable_keys import Variable
 from georel.mechanisms.catalogue import CHOICES, MECHANISMS
 from georel.mechanisms.curves import curve_margin
 from georel.mechanisms.derived import SCATTER, SHIFT

@@ -13,9 +13,10 @@ from georel.assessment.along import FAR, Along, Point
 from georel.assessment.formulas import Formulas
 from georel.errors import GeorelError, Problems, located, suggestion
 from georel.inputs import load_tables as tables
+from georel.inputs.keys import Layer
 from georel.inputs.project import Project
-from georel.inputs.schema import Layer, TablePoint, Variable
 from georel.inputs.tables import Table, read_table
+from georel.inputs.variable_keys import TablePoint, Variable
 from georel.inputs.vectors import CHAINAGE_COLUMNS, with_points
 from georel.mechanisms.derived import PLACE, RISE, SCATTER, SHIFT, Lookup
 from georel.probability.distributions import Distribution

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from math import hypot
 from typing import Any
 
@@ -16,7 +15,7 @@ from georel.errors import GeorelError
 from georel.mechanisms.derived import plain
 from georel.probability import methods, second_opinion
 from georel.probability.dynamic_bounds import by_dynamic_bounds
-from georel.probability.emulator import Emulator
+from georel.probability.emulator import Emulator, stacked
 from georel.probability.model import Model, Reach
 from georel.probability.problem import Answer, Problem
 
@@ -118,8 +117,8 @@ class Opinions:
             return Answer(None, remark=f"it has {emulator.lack}")
         own = costly.with_function(self.point, self.mechanism, emulator, emulator.names)
         answer = methods.by_importance(fitted := Problem(own, self.model), self.target_cov / 2, self.seed)
-        points, weights = next(islice(methods.weighted_failures(fitted, self.seed), 1))
-        x = emulator.rows(costly.inputs_of(own.margins[self.mechanism])(fitted.values(points)))
+        points, weights = next(methods.weighted_failures(fitted, self.seed))
+        x = stacked(emulator.names, costly.inputs_of(own.margins[self.mechanism])(fitted.values(points)))
         outside = float(weights @ emulator.is_outside(x) / (weights.sum() or 1))
         described = costly.describe(self.mechanism, emulator)
         remarks = [f"{outside:.0%} of the probability is extrapolated"] * (outside > MOST_OUTSIDE) + costly.doubt(

@@ -12,7 +12,7 @@ from georel.assessment.reaches import Prepared
 from georel.assessment.situations import situated
 from georel.assessment.study import Study
 from georel.errors import GeorelError, located
-from georel.inputs.schema import Measure, Work
+from georel.inputs.decision_keys import Measure, Work
 from georel.probability.choices import Choice, Option, best_choice
 from georel.probability.model import Probability, Reach
 from georel.probability.system import Reliability, reliability

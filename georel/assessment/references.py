@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from georel.assessment.scope import Scope
 from georel.errors import GeorelError, suggestion
+from georel.inputs.decision_keys import Extent
 from georel.inputs.lines import Line
-from georel.inputs.schema import Extent
 from georel.inputs.text import plain_name
 from georel.mechanisms.catalogue import GROUPS, MECHANISMS
 from georel.probability.parameters import check_form

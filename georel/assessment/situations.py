@@ -8,7 +8,7 @@ from georel.assessment.reaches import Prepared, finish_margins
 from georel.assessment.timeline import Timeline
 from georel.assessment.trees import compose
 from georel.assessment.variables import Stretch
-from georel.inputs.schema import Measure, Work
+from georel.inputs.decision_keys import Measure, Work
 from georel.probability.model import Reach
 
 

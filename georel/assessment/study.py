@@ -31,13 +31,14 @@ from georel.profiles.stations import Stations, read_stations
 from georel.profiles.water_side import water_side_evidence
 from georel.sections.attributes import Attributes
 from georel.sections.sectioning import Division, divide
+from georel.tasks import Advance, ignore
 
 # Told the name of a step when it starts, it gives what to tell each share of that step that is done.
-Progress = Callable[[str], Callable[[float], None]]
+Progress = Callable[[str], Advance]
 
 
-def silent(step: str) -> Callable[[float], None]:
-    return lambda share: None
+def silent(step: str) -> Advance:
+    return ignore
 
 
 @dataclass(frozen=True, eq=False)

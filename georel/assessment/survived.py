@@ -13,7 +13,7 @@ from georel.assessment.situations import altered
 from georel.assessment.timeline import Timeline
 from georel.assessment.variables import Stretch, Unknown
 from georel.errors import GeorelError, located
-from georel.inputs.schema import Survived
+from georel.inputs.decision_keys import Survived
 from georel.inputs.surveys import Survey
 from georel.mechanisms.definitions import Values
 from georel.mechanisms.derived import owner

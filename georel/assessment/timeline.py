@@ -8,7 +8,8 @@ from georel.arrays import Array
 from georel.assessment.alterations import Alteration, covers
 from georel.assessment.variables import Stretch, Unknown
 from georel.errors import GeorelError, suggestion
-from georel.inputs.schema import Deterioration, Scenario, Settings
+from georel.inputs.decision_keys import Deterioration, Scenario
+from georel.inputs.schema import Settings
 from georel.inputs.text import plain_name
 from georel.mechanisms.derived import RISE
 

@@ -16,10 +16,11 @@ from georel.assessment.alterations import SPLIT_SLOPES, Alteration
 from georel.assessment.formulas import FIELD_KEYS
 from georel.assessment.scope import Scope
 from georel.errors import GeorelError, located, suggestion
+from georel.inputs.decision_keys import Measure
 from georel.inputs.lines import Line
-from georel.inputs.schema import Measure, Quantity, Variable
 from georel.inputs.tables import Table
 from georel.inputs.text import plain_name
+from georel.inputs.variable_keys import Quantity, Variable
 from georel.mechanisms.catalogue import CHOICES, definition_of
 from georel.mechanisms.definitions import DIKE, SCANNED_GROUND, SOIL_LAYERS, Ground, Keys, SoilLayer
 from georel.mechanisms.derived import PLACE, owner, with_derived

@@ -101,7 +101,7 @@ def plan(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run, and choose measures until the standard or the budget is met."""
+    """Choose measures until the standard or the budget is met."""
     from georel.cli import commands
 
     commands.plan(project, budget, apply, out, workers, scheduler)
@@ -167,7 +167,7 @@ def emulate(
     runs: Runs = 200,
     run_code: RunCode = False,
 ) -> None:
-    """Run a costly model, so that its emulator can serve along the whole line."""
+    """Run a costly model, to make an emulator for the whole line."""
     from georel.cli import inspecting
 
     inspecting.emulate(project, mechanism, runs, run_code)

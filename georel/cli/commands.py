@@ -12,9 +12,10 @@ from georel.cli import terminal
 from georel.errors import GeorelError
 from georel.inputs.fault_trees import read_fault_tree
 from georel.inputs.history import read_record, read_summary, run_folders
+from georel.inputs.keys import Block
 from georel.inputs.project import open_project
 from georel.inputs.project_file import explain, find_project_file, parse_settings
-from georel.inputs.schema import Block, LineSettings, SurveySettings
+from georel.inputs.schema import LineSettings, SurveySettings
 from georel.outputs import exports
 from georel.outputs.catalogue import variables_of
 from georel.outputs.demo import write_demo

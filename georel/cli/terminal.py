@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from georel.outputs.details import whereabouts
 from georel.outputs.findings import Finding, findings
 from georel.outputs.spreadsheets import records
 from georel.outputs.verdict import verdict, weakest_sections
+from georel.tasks import Advance, ignore
 
 WEAKEST_SHOWN = 5
 CHANGES_SHOWN = 25
@@ -63,9 +64,9 @@ def progress() -> Iterator[Progress]:
     console = _console(stderr=True)
     if not console.is_terminal:
 
-        def announce(step: str) -> Callable[[float], None]:
+        def announce(step: str) -> Advance:
             console.print(f"{step} ...")
-            return lambda share: None
+            return ignore
 
         yield announce
         return
@@ -73,7 +74,7 @@ def progress() -> Iterator[Progress]:
         TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn(), console=console, transient=True
     ) as bars:
 
-        def start(step: str) -> Callable[[float], None]:
+        def start(step: str) -> Advance:
             for earlier in bars.task_ids:
                 bars.update(earlier, completed=1)
             task = bars.add_task(step, total=1)

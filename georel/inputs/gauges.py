@@ -8,7 +8,7 @@ import pandas as pd
 
 from georel.arrays import Array, robust_sd
 from georel.errors import GeorelError, suggestion
-from georel.inputs.load_tables import LEVEL_COLUMNS, find_column, metres_per_unit
+from georel.inputs.load_tables import LEVEL_COLUMNS, find_column, unit_of
 from georel.inputs.tables import Table
 from georel.inputs.text import parse_number
 
@@ -43,7 +43,7 @@ def read_gauge(table: Table, column: str) -> Gauge:
     if count := (missing := np.isin(levels, MISSING)).sum():
         warnings.append(f"{table.source}: {count} value(s) such as {levels[missing][0]:g} are taken as missing.")
     rows = np.flatnonzero(~missing & ~np.isnan(levels))
-    levels = levels[rows] * metres_per_unit(column)
+    levels = levels[rows] * unit_of(column)
     if not len(rows):
         raise GeorelError(f"{table.source}: the column {column} holds no levels. Choose another with --column.")
     for index in np.flatnonzero(np.abs(levels - np.median(levels)) > WILD * (robust_sd(levels) or np.inf)):

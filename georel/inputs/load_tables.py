@@ -9,6 +9,7 @@ import pandas as pd
 
 from georel.arrays import Array
 from georel.errors import GeorelError
+from georel.inputs.crs import HEIGHT_UNITS
 from georel.inputs.tables import Table
 from georel.inputs.text import plain_name, read_text, uses_decimal_comma
 
@@ -16,7 +17,6 @@ LEVEL_COLUMNS = ("water_level", "waterlevel", "level", "value", "waterstand", "h
 PROBABILITY_COLUMNS = ("exceedance_probability", "probability", "failure_probability", "p")
 FREQUENCY_COLUMNS = ("frequency", "exceedance_frequency", "overschrijdingsfrequentie", "f")
 PERIOD_COLUMNS = ("return_period", "return_periods", "terugkeertijd", "t")
-UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 HIGHEST_RANGE = 40.0  # m between the lowest and the highest level of one table
 
 
@@ -37,10 +37,10 @@ def find_column(table: Table, *names: str) -> str | None:
     return next((column for name in names if (column := table.find(name) or bare.get(plain_name(name)))), None)
 
 
-def metres_per_unit(column: str) -> float:
-    """By the unit that a column's name ends in."""
+def unit_of(column: str) -> float:
+    """In metres, by the unit that a column's name ends in."""
     unit = re.search(r"[_(\[](m|cm|mm|ft)(\b|_)[^(\[]*$", plain_name(column))
-    return UNITS[unit[1]] if unit else 1.0
+    return HEIGHT_UNITS[unit[1]] if unit else 1.0
 
 
 def filled(table: Table, *names: str) -> Array:
@@ -49,7 +49,7 @@ def filled(table: Table, *names: str) -> Array:
     numbers = table.numbers(column)
     for row in np.flatnonzero(np.isnan(numbers)):
         raise GeorelError(f"{table.place(row)}: {column} is empty. Fill it in, or remove the row.")
-    return numbers * metres_per_unit(column)
+    return numbers * unit_of(column)
 
 
 def read_hydra(path: Path) -> Table | None:
@@ -79,7 +79,9 @@ def read_hydra(path: Path) -> Table | None:
 
 
 def has_frequencies(table: Table) -> bool:
-    return find_column(table, *FREQUENCY_COLUMNS, *PROBABILITY_COLUMNS, *PERIOD_COLUMNS[:-1]) is not None
+    """A single letter may be anything in a gauge's file."""
+    names = (name for name in (*FREQUENCY_COLUMNS, *PROBABILITY_COLUMNS, *PERIOD_COLUMNS) if len(name) > 1)
+    return find_column(table, *names) is not None
 
 
 def frequencies(table: Table) -> Array:

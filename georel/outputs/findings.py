@@ -126,7 +126,7 @@ def _uncertainty(results: Results, own: Mapping[str, float]) -> tuple[Any, ...]:
     sections = results.sections.assign(gain=results.sections["pf"] * reducible(results.sections))
     best = sections[reducible(sections) >= 0.1].nlargest(3, "gain")
     where = ", ".join(f"{row['section_id']} ({percent(reducible(row))})" for row in records(best))
-    advice = f"Investigating the soil and the works would tell most in section {where}." if where else ""
+    advice = f"Investigating on site would tell most in section {where}." if where else ""
     return "Kinds of uncertainty", f"{shares.capitalize()}. {advice}".strip()
 
 

@@ -3,7 +3,6 @@
 import json
 import shutil
 import uuid
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from pathlib import Path
@@ -18,6 +17,7 @@ from georel.outputs.details import Details
 from georel.outputs.geopackage import write_geopackage
 from georel.outputs.hillshade import hillshade
 from georel.outputs.spreadsheets import write_csv
+from georel.tasks import Advance
 
 # The GeoPackage comes first: it is the one that another program is likely to hold open, and then nothing is replaced.
 FILES = ("results.gpkg", "sections.csv", "fragility.csv", "map.html", "report.html", "summary.json")
@@ -51,7 +51,7 @@ def _holds_our_summary(folder: Path) -> bool:
         return False
 
 
-def publish(results: Results, folder: Path, earlier: list[Record], advance: Callable[[float], None]) -> None:
+def publish(results: Results, folder: Path, earlier: list[Record], advance: Advance) -> None:
     """`earlier` are the records that the results were made from."""
     history = folder / HISTORY_FOLDER
     for name in results.summary["checksums"]:
@@ -77,7 +77,7 @@ def publish(results: Results, folder: Path, earlier: list[Record], advance: Call
     results.folder = folder
 
 
-def _publish(results: Results, folder: Path, earlier: list[Record], advance: Callable[[float], None]) -> None:
+def _publish(results: Results, folder: Path, earlier: list[Record], advance: Advance) -> None:
     history, runs = folder / HISTORY_FOLDER, run_folders(folder)
     last = read_record(runs[max(runs)]) if runs else None
     is_repeat = last is not None and last.fingerprint == results._record.fingerprint
@@ -102,7 +102,7 @@ def _publish(results: Results, folder: Path, earlier: list[Record], advance: Cal
         shutil.rmtree(stage, ignore_errors=True)
 
 
-def _write(results: Results, folder: Path, advance: Callable[[float], None]) -> None:
+def _write(results: Results, folder: Path, advance: Advance) -> None:
     with ThreadPoolExecutor(1) as beside:  # reading the rasters again leaves Python free for the rest
         relief = beside.submit(copy_context().run, hillshade, results._study.project)
         _write_tables(results, folder)

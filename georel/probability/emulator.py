@@ -1,6 +1,6 @@
 """A margin interpolated between the runs of a costly model, by radial basis functions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +21,16 @@ PAD = 0.05  # of a variable's range: so little beyond the runs is no extrapolati
 
 def fewest_runs(variables: int) -> int:
     return max(3 * variables, 10)
+
+
+def stacked(names: tuple[str, ...], values: Mapping[str, Array]) -> Array:
+    """The values, which broadcast, with the variables along a last axis."""
+    return np.stack(np.broadcast_arrays(*(values[name] for name in names)), axis=-1)
+
+
+def row_by_row(function: Callable[[Array], Array], names: tuple[str, ...], values: Mapping[str, Array]) -> Array:
+    x = stacked(names, values)
+    return function(x.reshape(-1, len(names))).reshape(x.shape[:-1])
 
 
 @dataclass(frozen=True)
@@ -102,13 +112,8 @@ class Emulator:
     def at(self, x: Array) -> Array:
         return self._best[0](x)
 
-    def rows(self, values: Mapping[str, Array]) -> Array:
-        """The values, which broadcast, with the variables along a last axis."""
-        return np.stack(np.broadcast_arrays(*(values[name] for name in self.names)), axis=-1)
-
     def __call__(self, values: Mapping[str, Array]) -> Array:
-        x = self.rows(values)
-        return self.at(x.reshape(-1, len(self.names))).reshape(x.shape[:-1])
+        return row_by_row(self.at, self.names, values)
 
     def is_outside(self, x: Array) -> Array:
         """Beyond the runs in some variable, or further from all of them than any is from its neighbour."""

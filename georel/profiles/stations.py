@@ -20,6 +20,7 @@ from georel.profiles import repair
 from georel.profiles.cross_sections import CrossSections
 from georel.profiles.reading import COLUMNS, POINTS, read_cross_sections
 from georel.profiles.settlement import Epoch, compare_epochs, epoch_of_surface, epoch_of_table
+from georel.tasks import Advance, ignore
 
 MOST_STATIONS = 2_000_000
 WIDEST_SURFACE_LINE_GAP = 250.0  # m; no crest is interpolated between surface lines further apart
@@ -46,7 +47,7 @@ class Stations:
 
 def read_stations(
     project: Project,
-    advance: Callable[[float], None] = lambda share: None,
+    advance: Advance = ignore,
     family: Families = lambda line, chainage: np.full(len(chainage), DIKE),
 ) -> Stations:
     """`family` gives the kind of defence at each chainage."""
