@@ -199,3 +199,12 @@ def test_the_line_lies_between_its_largest_section_and_their_sum(case):
 def test_a_margin_that_cancels_out_in_single_precision_is_still_right():
     found = solve("(R + 1e7) - 1e7 + 3", {"R": variable()}).system
     assert agrees(found, 1.349898e-3)
+
+
+def test_a_long_line_fails_as_the_crossing_rate_says():
+    def fails(level):
+        crossings = 100_000 * np.sqrt(2) / 100 / (2 * np.pi) * np.exp(-(max(6 - level, 0) ** 2) / (2 * 0.3**2))
+        return stats.gumbel_r.pdf(level, 3, 0.25) * -np.expm1(-crossings)
+
+    fields = {"R": variable(mean=6, sd=0.3, d=100), "h": variable("gumbel", loc=3, scale=0.25, yearly=True)}
+    assert agrees(solve("R - h", fields, (0, 100_000)).system, integrate.quad(fails, 2, 9, points=[5])[0], 0.01)

@@ -58,9 +58,8 @@ def surveys(folder, data):
 
 def published(folder, data):
     def row(what, ours, theirs, form=".3g"):
-        print(
-            f"| {what} | {'; '.join(format(each, form) for each in theirs)} | {'; '.join(format(each, form) for each in ours)} |"
-        )
+        cells = ("; ".join(format(each, form) for each in figures) for figures in (theirs, ours))
+        print(f"| {what} | {' | '.join(cells)} |")
 
     print("\n| Case | Published or exact | georel |\n|---|---|---|")
     for case, load in product(survived.BLIGH, survived.LOADS):

@@ -11,6 +11,10 @@ PLAIN_SHARE = 0.05  # samples left where they fall, which bounds every weight an
 # Far short of an anchor nothing fails and far past it nothing weighs, so most samples are drawn close to it along
 # its own direction. That about halves the samples needed. The others keep the factor on any weight below four.
 FOCUS_SHARE, FOCUS_MEAN, FOCUS_SD = 0.75, -0.2, 0.5
+# A long line fails short of any one anchor, and in milder storms, since some other place is weak too. Between these
+# effective numbers of anchors the sampling leans that way, which about halves the samples that 100 km needs.
+SHORT_LINE, LONG_LINE = 400, 4000
+LONG_FOCUS_MEAN, MILDER_GAIN, STRONGER_GAIN = -0.6, 2.5, 0.2
 NEGLIGIBLE_ANCHORS = 1e-3  # the share of the total weight that is dropped, for speed
 SMALL_NOISE = 400  # rows; up to here a whole column is moved sooner than its few entries are found
 
@@ -44,9 +48,13 @@ class Mixture:
         fields = failures.fields
         tilt, log_weight, storm = tilts(fields, emphasis)
         share, order, self.log_unit = np.ones(1), np.arange(0), 0.0
+        self.focus = FOCUS_MEAN
         if len(log_weight):
             self.log_unit = float(log_weight.max())
             weight = np.exp(log_weight - self.log_unit)
+            long = np.interp(np.log(weight.sum() ** 2 / (weight @ weight)), np.log([SHORT_LINE, LONG_LINE]), [0, 1])
+            weight *= np.select([storm < -1, storm > 1], [MILDER_GAIN, STRONGER_GAIN], 1.0) ** long
+            self.focus += float(long) * (LONG_FOCUS_MEAN - FOCUS_MEAN)
             ascending = np.sort(weight)
             least = ascending[np.searchsorted(np.cumsum(ascending), NEGLIGIBLE_ANCHORS * weight.sum())]
             # In the same order everywhere, so that the sections and the line meet the same storms.
@@ -83,14 +91,14 @@ class Mixture:
         else:
             shift = self.dense.take(chosen, axis=1)
             along = np.einsum("ij,ij->j", shift, noise) / beta
-        focused = np.where(anchored & (choice[:, 1] < FOCUS_SHARE), FOCUS_MEAN + FOCUS_SD * along, along)
+        focused = np.where(anchored & (choice[:, 1] < FOCUS_SHARE), self.focus + FOCUS_SD * along, along)
         stretch = 1 + (focused - along) / beta
         if self.dense is None:
             noise[cells] += shift * stretch[sample]
         else:
             shift *= stretch.astype(np.float32)
             noise += shift
-        gain = np.exp((focused**2 - ((focused - FOCUS_MEAN) / FOCUS_SD) ** 2) / 2) / FOCUS_SD
+        gain = np.exp((focused**2 - ((focused - self.focus) / FOCUS_SD) ** 2) / 2) / FOCUS_SD
         return np.where(anchored, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
 
     def weights(self, noise: Array, scores: Array) -> Array:
