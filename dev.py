@@ -43,9 +43,9 @@ def check_installs(environment: Path) -> None:
         call(program(environment, "python"), "-m", "build", "--quiet", "--outdir", folder)
         venv.create(folder / "venv", with_pip=True, symlinks=os.name != "nt")
         pip = [program(folder / "venv", "python"), "-m", "pip", "--quiet"]
-        for number, source in enumerate([next(folder.glob("*.whl")), f"git+{ROOT.as_uri()}"]):
+        for source in (next(folder.glob("*.whl")), f"git+{ROOT.as_uri()}"):
             call(*pip, "install", "--constraint", LOCK, source, folder=folder)
-            call(program(folder / "venv", "georel"), "demo", f"demo{number}", folder=folder)
+            call(program(folder / "venv", "georel"), "demo", folder=folder)
             call(*pip, "uninstall", "--yes", "georel", folder=folder)
 
 

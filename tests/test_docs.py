@@ -42,3 +42,12 @@ def test_every_mechanism_and_formula_choice_is_in_the_manual():
     page = (DOCS / "mechanisms.md").read_text(encoding="utf-8")
     words = [*MECHANISMS, *(formula for each in MECHANISMS.values() if len(each) > 1 for formula in each)]
     assert [word for word in words if f"`{word}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", ["loads.md", "decisions.md", "inspect.md"])
+def test_each_block_of_the_other_pages_is_valid(page):
+    blocks = re.findall(r"```toml\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.S)
+    assert blocks
+    for block in blocks:
+        parse_settings(text := f'[line]\npath = "line.gpkg"\n{block}', Path("project.toml"))
+        jsonschema.validate(tomllib.loads(text), json.loads(json_schema()))
