@@ -3,7 +3,11 @@
 Results never depend on it. Outside `spread`, and inside a task, the work is simply done in turn.
 """
 
+import atexit
+import ctypes
+import gc
 import os
+import platform
 import signal
 import threading
 import time
@@ -13,13 +17,12 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadP
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
 import loky
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from georel.errors import GeorelError
@@ -33,6 +36,7 @@ IDLE_LIFE = 30  # s that a worker waits for more
 MOST_LANES = 256
 CONNECTING = 10  # s
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+MALLOC_OPTIONS = {-1: 2**27, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}  # it would take the fields of a long line for a leak
 
 
@@ -87,15 +91,24 @@ def _this_machine(cores: int) -> Iterator[_Pool]:
         raise
 
 
+@cache
 def _keep_freed_memory() -> None:
-    """Once it has freed so large a block, glibc reuses smaller ones instead of asking the system for each anew."""
-    np.empty(31 * 2**20, np.uint8)
+    """Else glibc asks the system anew for each array. Dask's settings make it always do so, which halves the speed."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size)
+
+
+def _on_a_cluster(function: Callable[[Item], Result], item: Item) -> Result:
+    _keep_freed_memory()
+    return function(item)
 
 
 def _follow_parent() -> None:
     """An interruption is the parent's to handle, and a worker must not outlive one that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _keep_freed_memory()
+    atexit.register(gc.freeze)  # the parent waits for this process to end
     parent = os.getppid()
 
     def watch() -> None:
@@ -206,7 +219,7 @@ class _Work:
 def _feed(pool: _Pool, executor: Executor, work: _Work) -> None:
     """Keeps one worker busy. This machine's own workers are only a help: without them the work is done here."""
     if pool.is_cluster:
-        work.take(lambda item: executor.submit(work.function, item).result())
+        work.take(lambda item: executor.submit(_on_a_cluster, work.function, item).result())
         return
     if not pool.is_started and work.all_taken.wait(WORTH_A_PROCESS):
         return

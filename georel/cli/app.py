@@ -1,5 +1,7 @@
 """The commands and their arguments. The work is imported inside each, so that --help answers at once."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -256,6 +258,7 @@ def schema() -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # sweeping up just before the end takes most of a second
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console in a legacy code page must not stop a finished run
             stream.reconfigure(errors="replace")

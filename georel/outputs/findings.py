@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from georel.assessment.allowances import EXCEEDS
-from georel.assessment.classes import in_words
+from georel.assessment.classes import NOTABLE_GAP, in_words
 from georel.assessment.kinds import KINDS
+from georel.assessment.planning import MET
 from georel.assessment.results import Results
 from georel.outputs.spreadsheets import records
 
@@ -148,16 +149,18 @@ def _emulators(results: Results, own: list[dict[str, Any]]) -> tuple[Any, ...]:
 
 def _plan(results: Results, own: Mapping[str, Any]) -> tuple[Any, ...]:
     when = (f" for {own['year']}" if own["year"] else "") + (f" ({own['scenario']})" if own["scenario"] else "")
-    jobs, rows = records(results.plan), []
+    jobs, rows, system = records(results.plan), [], results.summary["system"]
+    is_partial = results.summary["not_assessed"] or system["assessed_length_m"] < (1 - NOTABLE_GAP) * system["length_m"]
+    end = own["end"] + ", as far as the line is assessed" * bool(is_partial and own["end"] == MET)
     for job, following in zip(jobs, [*jobs[1:], None], strict=False):
         ends_step = not following or following["step"] != job["step"]
         after = [amount(job["total_cost"]), in_words(job["pf"])] if ends_step else ["", ""]
         rows.append([str(job["step"]), str(job["section_id"]), job["measure"], amount(job["cost"]), *after])
     sentence = (
         f"{len(jobs)} measure{'s' * (len(jobs) != 1)} for {amount(own['cost'])} take{'s' * (len(jobs) == 1)} the line "
-        f"from {in_words(own['curve'][0]['pf'])} to {in_words(own['pf'])} a year; then {own['end']}."
+        f"from {in_words(own['curve'][0]['pf'])} to {in_words(own['pf'])} a year; then {end}."
         if jobs
-        else f"No measure is planned: {own['end']}."
+        else f"No measure is planned: {end}."
     )
     return f"The plan{when}", sentence, ["Step", "Section", "Measure", "Cost", "So far", "Then, per year"], rows
 
