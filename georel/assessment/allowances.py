@@ -4,6 +4,7 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
+from georel.assessment.classes import NOT_ASSESSED
 from georel.assessment.study import Study
 from georel.mechanisms.catalogue import GROUPS, USUAL_SHARES
 from georel.probability.system import Reliability
@@ -46,7 +47,7 @@ def allowances(study: Study, reliability: Reliability) -> tuple[list[dict[str, A
                     alone.setdefault(study.assessed[index].section.id, []).append(group)
     table = []
     for (row, is_partial), found in zip(rows, reliability.totals(cases), strict=True):
-        verdict = "not assessed"
+        verdict = NOT_ASSESSED
         if found:
             verdict = EXCEEDS if found.pf > row["allowed"] else WITHIN_IN_PART if is_partial else WITHIN
             verdict = TOO_CLOSE if abs(found.pf - row["allowed"]) < 2 * found.cov * found.pf else verdict

@@ -8,7 +8,7 @@ from georel.errors import GeorelError
 from georel.memo import digest
 from georel.probability import tabulated
 from georel.probability.distributions import Distribution
-from georel.probability.tabulated import Curve, Curves, Tabulated
+from georel.probability.tabulated import Curve
 
 
 def in_blocks(formulas: Formulas, name: str, parts: Mapping[str, Distribution]) -> Distribution:
@@ -39,5 +39,5 @@ def _once(formulas: Formulas, what: object, parts: list[Distribution], work_out:
     if any(each.varies for each in parts):
         raise GeorelError("its parts must not change from station to station. Give numbers, or attribute columns.")
     if (key := digest((what, parts))) not in formulas.worked_out:
-        formulas.worked_out[key] = Distribution(Tabulated(Curves.of([work_out()])), {"place": 0.0})
+        formulas.worked_out[key] = tabulated.from_curve(work_out())
     return formulas.worked_out[key]

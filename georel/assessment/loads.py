@@ -19,8 +19,7 @@ from georel.inputs.tables import Table, read_table
 from georel.inputs.variable_keys import TablePoint, Variable
 from georel.inputs.vectors import CHAINAGE_COLUMNS, with_points
 from georel.mechanisms.derived import PLACE, RISE, SCATTER, SHIFT, Lookup
-from georel.probability.distributions import Distribution
-from georel.probability.tabulated import Curve, Curves, Tabulated, exceedance_curve, with_error
+from georel.probability.tabulated import Curve, Curves, exceedance_curve, from_curve, with_error
 from georel.sections.placement import SLIVER, locate_rows
 
 
@@ -57,7 +56,7 @@ class _Reader:
             plain = exceedance_curve(own.levels, own.frequencies)
             if not variable.error_sd:
                 return plain
-            return with_error(Distribution(Tabulated(Curves.of([plain])), {"place": 0.0}), variable.error_sd)
+            return with_error(from_curve(plain), variable.error_sd)
 
         if variable.table:
             return self._along(

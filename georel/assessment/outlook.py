@@ -9,7 +9,7 @@ import numpy as np
 from georel import memo, tasks
 from georel.assessment.study import Study
 from georel.errors import located
-from georel.probability.lifetime import Life, Lifetime, lifetime
+from georel.probability.lifetime import LIKELY, Life, Lifetime, lifetime
 from georel.probability.model import Probability, Reach, restricted
 from georel.probability.series import mattering
 from georel.probability.system import Reliability, reliability
@@ -45,16 +45,6 @@ class Outlook:
     survived: dict[int | str | None, Lifetime]  # with all staying as it is now
 
 
-def _probability(result: Reliability, key: int | str | None) -> Probability:
-    return (
-        result.system
-        if key is None
-        else result.groups[key]
-        if isinstance(key, str)
-        else result.sections[key].probability
-    )
-
-
 def look_ahead(study: Study, now: Reliability, advance: tasks.Advance) -> Outlook:
     timeline, analysis = study.timeline, study.project.settings.analysis
     assert timeline.now is not None
@@ -84,14 +74,12 @@ def look_ahead(study: Study, now: Reliability, advance: tasks.Advance) -> Outloo
         )
     courses = {
         name: {
-            key: _course(
-                {year: _probability(each, key) for year, each in own.items()}, lived[key, name], cases[name][1], key
-            )
+            key: _course({year: each.of(key) for year, each in own.items()}, lived[key, name], cases[name][1], key)
             for key in members
         }
         for name, own in results.items()
     }
-    return Outlook(courses, {key: _from_now(lived[key, None], _probability(now, key)) for key in members})
+    return Outlook(courses, {key: _from_now(lived[key, None], now.of(key)) for key in members})
 
 
 def _life(
@@ -104,7 +92,7 @@ def _life(
     def major(sections: list[list[Reach]]) -> list[Reach]:
         return [reach for n in kept for reach in restricted(sections[n], lambda each: each not in minor[n])]  # noqa: B023
 
-    least = min(_probability(each, key).pf for each in ends)
+    least = min(each.of(key).pf for each in ends)
     model = ends[0].informed([([major(each.model.sections) for each in ends], least)], in_full=key is None)[0]
     wanted, is_section = ends[0].wanted, isinstance(key, int)
     target = wanted.target_cov * (2 if is_section else 1)
@@ -113,13 +101,13 @@ def _life(
 
 def _course(years: dict[int, Probability], life: Lifetime, ends: list[Reliability], key: int | str | None) -> Course:
     """Sampling error must not put the period below one of its own years."""
-    least = max((_probability(each, key) for each in ends[: len(life.cov)]), key=lambda own: own.pf)
+    least = max((each.of(key) for each in ends[: len(life.cov)]), key=lambda own: own.pf)
     return Course(years, max(life.period, least, key=lambda own: own.pf))
 
 
 def _from_now(life: Lifetime, now: Probability) -> Lifetime:
     """Scaled to start at the year's own figure, which is known better."""
-    if not life.first_failure[0] or life.period.pf > 0.5:
+    if not life.first_failure[0] or life.period.pf > LIKELY:
         return life
     factor = now.pf / life.first_failure[0]
     return Lifetime(Probability(factor * life.period.pf, life.period.cov), factor * life.first_failure, life.cov)

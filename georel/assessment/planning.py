@@ -117,11 +117,11 @@ class _Planner:
     def _goal(self, system: str | None) -> float:
         """Two sampling errors below the limit, so that a fresh run agrees that it is met."""
         standard = self.study.standards[system]
-        return standard.limit / (1 + 2 * np.nan_to_num(_of(self.result, system).cov)) if standard else 0.0
+        return standard.limit / (1 + 2 * np.nan_to_num(self.result.of(system).cov)) if standard else 0.0
 
     def _wants_more(self, system: str | None) -> bool:
         has_goal = self.study.standards[system] or not any(self.study.standards.values())
-        return bool(has_goal and self._members(system) and _of(self.result, system).pf > self._goal(system))
+        return bool(has_goal and self._members(system) and self.result.of(system).pf > self._goal(system))
 
     def _money(self) -> float:
         return (self.plan.budget or np.inf) - self.plan.cost
@@ -157,7 +157,7 @@ class _Planner:
                 options.append(Option(position, self.result.major(section, self._with(job).reaches), job.cost))
         if not jobs:
             return None
-        enough = 1 - self._goal(system) / _of(self.result, system).pf
+        enough = 1 - self._goal(system) / self.result.of(system).pf
         choice = memo.run(best_choice, [(series, options, self._money(), enough)])[0]
         return (choice, system, [jobs[index] for index in choice.options]) if choice.options else None
 
@@ -175,11 +175,7 @@ class _Planner:
         self.useless |= harmful
         if not harmful:
             self.sections, self.result = sections, result
-            self.plan.steps.append(Step(jobs, system, _of(result, system), result.system))
-
-
-def _of(result: Reliability, system: str | None) -> Probability:
-    return result.groups[system] if system else result.system
+            self.plan.steps.append(Step(jobs, system, result.of(system), result.system))
 
 
 def _cost(measure: Measure, element: Prepared) -> float | None:

@@ -13,7 +13,7 @@ from georel.assessment.scope import Scope, structure_types
 from georel.assessment.trees import Composed, compose
 from georel.assessment.variables import Stretch
 from georel.inputs.lines import Line
-from georel.mechanisms.definitions import SCANNED_GROUND, SHEET_PILE, WALL, Keys, MechanismDefinition, Pending
+from georel.mechanisms.definitions import SCANNED_GROUND, Keys, MechanismDefinition, Pending
 from georel.mechanisms.derived import plain, with_derived
 from georel.probability.model import Reach
 from georel.profiles.stations import Stations, coverage
@@ -21,7 +21,6 @@ from georel.sections.borders import GAP, gap_reason
 from georel.sections.geometry import Spread, section_geometries
 from georel.sections.sectioning import Section
 
-WALLS = (WALL, SHEET_PILE)
 SHORTEST_REACH = 0.01  # m
 SLIVER = 1.0  # m; an attribute that changes this close to a section's border changes at the border
 ORIENTATION_STEP = 25.0  # m; how closely the line's direction is followed where there are no stations
@@ -123,16 +122,7 @@ def _add_stretches(
         if own is not None and (within := own["chainage_m"].between(start, end)).any():
             own = own[within]
         geometry = prepared.geometry if own is not None else {}
-        stretch = Stretch(
-            scope,
-            line,
-            _knots(line, start, end, own, scope),
-            own,
-            offsets,
-            geometry,
-            is_wall=scope.family(kind) in WALLS,
-            kind=kind,
-        )
+        stretch = Stretch(scope, line, _knots(line, start, end, own, scope), own, offsets, geometry, kind=kind)
         composed = compose(stretch)
         # What little could be assessed without the survey must not pass for the whole.
         from_survey = {*scope.surveyed, SCANNED_GROUND} if own is None and not stretch.is_wall else set()

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from georel.assessment.formulas import FIELD_KEYS
 from georel.assessment.scope import Scope
 from georel.errors import GeorelError, suggestion
 from georel.inputs.decision_keys import Extent
@@ -41,9 +42,7 @@ def _variables(scope: Scope) -> Iterator[str]:
         for name, value in event.values.items():
             try:
                 if value.distribution:
-                    check_form(
-                        value.distribution, value.numbers.keys() - {"correlation_length", "residual_correlation"}
-                    )
+                    check_form(value.distribution, value.numbers.keys() - set(FIELD_KEYS))
             except GeorelError as error:
                 yield f"survived[{n}].values.{name}: {error}"
 

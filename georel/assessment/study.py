@@ -12,13 +12,14 @@ from georel.assessment.formulas import read_formulas
 from georel.assessment.loads import read_loads
 from georel.assessment.measurements import read_measurements
 from georel.assessment.plausibility import doubts
-from georel.assessment.reaches import WALLS, Prepared, prepare_sections
+from georel.assessment.reaches import Prepared, prepare_sections
 from georel.assessment.references import check_references
 from georel.assessment.scope import Scope
 from georel.assessment.situations import situated
 from georel.assessment.standards import Standard, read_standards
 from georel.assessment.survived import with_survived
 from georel.assessment.timeline import Timeline, read_timeline
+from georel.assessment.variables import WALLS
 from georel.errors import GeorelError, Problems, located
 from georel.inputs.history import Record
 from georel.inputs.project import Project, open_what_opens, read_settings

@@ -22,7 +22,7 @@ from georel.inputs.tables import Table
 from georel.inputs.text import plain_name
 from georel.inputs.variable_keys import Quantity, Variable
 from georel.mechanisms.catalogue import CHOICES, definition_of
-from georel.mechanisms.definitions import DIKE, SCANNED_GROUND, SOIL_LAYERS, Ground, Keys, SoilLayer
+from georel.mechanisms.definitions import DIKE, SCANNED_GROUND, SHEET_PILE, SOIL_LAYERS, WALL, Ground, Keys, SoilLayer
 from georel.mechanisms.derived import PLACE, owner, with_derived
 from georel.probability.distributions import constant
 from georel.probability.model import Margin, RandomField
@@ -31,6 +31,7 @@ from georel.profiles.repair import NEIGHBOURHOOD
 from georel.sections.geometry import Spread
 
 SURVEY_ERROR_LENGTH = 300.0  # m; what the Dutch statutory tools take for the crest level
+WALLS = (WALL, SHEET_PILE)
 SURE = 1000.0  # the score that stands for a probability of exactly 0 or 1
 FLAGS = ("distribution", "yearly", "per_feature")
 
@@ -50,7 +51,6 @@ class Stretch:
     offsets: Array = field(default_factory=lambda: np.zeros(0))  # of their ground
     geometry: Mapping[str, Spread] = field(default_factory=dict)
     structure: tuple[Table, int] | None = None
-    is_wall: bool = False  # a terrain model seldom shows one, so attributes come first
     kind: str = DIKE  # its defence type
     alterations: tuple[Alteration, ...] = ()
     works: tuple[Measure, ...] = ()
@@ -63,6 +63,11 @@ class Stretch:
     @property
     def middle(self) -> float:
         return float(self.chainage[[0, -1]].mean())
+
+    @property
+    def is_wall(self) -> bool:
+        """A terrain model seldom shows one, so attributes come first."""
+        return self.scope.family(self.kind) in WALLS
 
     def is_of_type(self, kind: str | None) -> bool:
         return kind is None or plain_name(kind) in (self.kind, self.scope.family(self.kind))
@@ -208,7 +213,7 @@ class Stretch:
             parts = {each: self.field(each).distribution for each in formulas.combined[name].variables}
             with located(key):
                 return RandomField(blocks.in_blocks(formulas, name, parts), yearly=variable.is_yearly)
-        if variable.form:  # its table could not be read
+        if variable.form:  # it is derived, and has no field of its own
             raise Unknown(name)
         found = self.quantity(variable, key, variable.yearly)
         with located(key):

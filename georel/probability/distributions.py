@@ -89,10 +89,14 @@ def _gev_value(u: Array, loc: Array, scale: Array, shape: Array) -> Array:
     return loc + scale * (reduced * special.exprel(shape * reduced))
 
 
+def reduced_variate(z: Array, shape: Array) -> Array:
+    """−ln of the frequency with which a GEV variable passes z, counted in scales from its location."""
+    with np.errstate(all="ignore"):
+        return np.where(shape == 0, z, np.log1p(np.maximum(shape * z, -1)) / shape)
+
+
 def _gev_score(x: Array, loc: Array, scale: Array, shape: Array) -> Array:
-    z = np.asarray((x - loc) / scale)
-    reduced = np.where(shape == 0, z, np.log1p(np.maximum(shape * z, -1)) / shape)
-    return ndtri_exp(-np.exp(-reduced))
+    return ndtri_exp(-np.exp(-reduced_variate(np.asarray((x - loc) / scale), shape)))
 
 
 def _gamma_value(u: Array, loc: Array, scale: Array, shape: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from georel.arrays import Array
+from georel.probability.distributions import reduced_variate
 
 GUMBEL, GEV, POT = "gumbel", "gev", "pot"
 # A short record hardly bounds the shape, and without a prior the wildest tail would rule the prediction.
@@ -40,7 +41,7 @@ class Posterior:
 
         def excess(level: float, period: float) -> float:
             with np.errstate(over="ignore"):
-                frequency = self.rate * np.exp(-_reduced((level - self.loc) / self.scale, self.shape))
+                frequency = self.rate * np.exp(-reduced_variate((level - self.loc) / self.scale, self.shape))
             return float(self.weight @ -np.expm1(-frequency) + np.expm1(-1 / period))
 
         own = self.levels(periods)
@@ -50,11 +51,6 @@ class Posterior:
                 for row, period in zip(own, periods, strict=True)
             ]
         )
-
-
-def _reduced(z: Array, shape: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.where(shape == 0, z, np.log1p(np.maximum(shape * z, -1)) / shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +86,7 @@ class Fit:
 
     def _log_likelihood(self, free: Array) -> Array:
         loc, scale, shape = (each[:, None] for each in self._parameters(free))
-        reduced = _reduced((self.values - loc) / scale, shape)
+        reduced = reduced_variate((self.values - loc) / scale, shape)
         with np.errstate(all="ignore"):
             each = -np.log(scale) - (1 + shape) * reduced - (0 if self.family == POT else np.exp(-reduced))
         # Below a shape of −1 the likelihood has no maximum.

@@ -244,14 +244,20 @@ class Run:
             )
 
 
+def first_run(model: Model, seed: int, others: Sequence[list[Reach]] = (), worth: Array | None = None) -> Run:
+    """Round the anchors, unless failure is so likely that plain samples do better."""
+    plain = median_fails(model)
+    run = Run(model, seed, plain, others, worth)
+    if run.result.estimate.pf * model.survival.pf > PLAIN_ABOVE and not plain:
+        return Run(model, seed, True, others, worth)
+    return run
+
+
 def sample(
     model: Model, target_cov: float, seed: int, others: Sequence[list[Reach]] = (), worth: Array | None = None
 ) -> Sampled:
     """Of a model with anchors, until the coefficient of variation meets the target or the budget is spent."""
-    plain = median_fails(model)
-    run = Run(model, seed, plain, others, worth)
-    if run.result.estimate.pf * model.survival.pf > PLAIN_ABOVE and not plain:
-        run = Run(model, seed, True, others, worth)
+    run = first_run(model, seed, others, worth)
     estimate, without_failure = run.result.estimate, 8 * FEWEST_BLOCKS * BLOCK
     budget = max(SAMPLE_BUDGET / target_cov**2, without_failure)
     while not estimate.meets(target_cov) and estimate.samples < (budget if estimate.total else without_failure):

@@ -12,7 +12,7 @@ from georel.probability.anchors import CrossSections, anchored, find_anchors
 from georel.probability.fields import zones_of
 from georel.probability.grid import Grid, Zone
 from georel.probability.model import Anchors, Model, Probability, Reach, restricted
-from georel.probability.sampling import BLOCK, PLAIN_ABOVE, SAMPLE_BUDGET, Run, median_fails
+from georel.probability.sampling import BLOCK, SAMPLE_BUDGET, first_run
 from georel.probability.trees import CutSet
 
 INCREDIBLE = 1e-3  # a survival less likely than this contradicts the inputs, and is not used
@@ -97,9 +97,7 @@ def _fixed(reach: Reach, mechanisms: Iterable[str]) -> set[str]:
 def _chance_of_holding(item: tuple[Model, float, int]) -> Probability:
     # Its own random numbers, so that its error is independent of the failures' that it divides.
     model, target_cov, seed = item[0], item[1] / 4, -1 - item[2]
-    run = Run(model, seed, plain := median_fails(model))
-    if run.result.estimate.pf > PLAIN_ABOVE and not plain:
-        run = Run(model, seed, True)
+    run = first_run(model, seed)
     estimate = run.result.estimate
     while True:
         held = 1 - estimate.pf

@@ -36,6 +36,12 @@ class Reliability:
     groups: dict[str, Probability] = field(default_factory=dict)
     mechanisms: dict[str, Probability] = field(default_factory=dict)  # each alone, in all sections together
 
+    def of(self, key: int | str | None) -> Probability:
+        """A section by its number, a group by its name, or with None the whole."""
+        if key is None:
+            return self.system
+        return self.groups[key] if isinstance(key, str) else self.sections[key].probability
+
     def major(self, index: int, reaches: list[Reach] | None = None) -> list[Reach]:
         """A section, or reaches in its place, without its negligible cut sets."""
         return restricted(
