@@ -9,13 +9,17 @@ A results folder may come from anyone, so nothing in it is unpickled: the file h
 
 import dataclasses
 import hashlib
+import itertools
 import json
+import os
+import sqlite3
+import threading
 import uuid
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
@@ -29,8 +33,11 @@ from georel.version import code_version
 Class = TypeVar("Class", bound=type)
 
 FEWEST_BUNDLES = 8  # so that the workers finish at about the same time
+RUNS_REMEMBERED = 4  # by a process; a result that none of them used is dropped
+DAMAGE = (OSError, zipfile.BadZipFile, EOFError, RuntimeError, ValueError)  # a missing or damaged file only costs time
 
 _STORABLE: dict[str, type] = {}
+_MISSING = object()
 
 
 def storable(cls: Class) -> Class:
@@ -39,16 +46,68 @@ def storable(cls: Class) -> Class:
     return cls
 
 
+class _Scratch:
+    """The results that this process has computed in its last few runs, in a temporary file that ends with it."""
+
+    def __init__(self) -> None:
+        self.lock, self.runs = threading.Lock(), itertools.count()
+        self.database = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        self._ask("CREATE TABLE results (key TEXT PRIMARY KEY, packed BLOB)")
+        self._ask("CREATE TABLE uses (key TEXT PRIMARY KEY, run INTEGER)")
+
+    def _ask(self, statement: str, *values: Any) -> Any:
+        with self.lock, suppress(sqlite3.Error, OverflowError):  # a full disk only costs time
+            return (self.database.execute(statement, values).fetchone() or [None])[0]
+
+    def begin_run(self) -> int:
+        run = next(self.runs)
+        self._ask("DELETE FROM uses WHERE run < ?", run - RUNS_REMEMBERED)
+        self._ask("DELETE FROM results WHERE key NOT IN (SELECT key FROM uses)")
+        return run
+
+    def get(self, key: str, run: int) -> bytes | None:
+        self._ask("UPDATE uses SET run = ? WHERE key = ?", run, key)
+        return self._ask("SELECT packed FROM results WHERE key = ?", key)
+
+    def put(self, key: str, packed: bytes, run: int) -> None:
+        self._ask("REPLACE INTO uses VALUES (?, ?)", key, run)
+        self._ask("REPLACE INTO results VALUES (?, ?)", key, packed)
+
+
+@cache
+def _scratch_of(process: int) -> _Scratch:
+    """A forked process must not share its parent's file."""
+    return _Scratch()
+
+
 class Memo:
-    def __init__(self, path: Path | None) -> None:
-        self.earlier: dict[str, bytes] = {}
-        self.used: dict[str, bytes] = {}
-        # A file that is missing or damaged only costs time.
-        with suppress(OSError, zipfile.BadZipFile, EOFError, RuntimeError, ValueError):
-            if path:
-                with zipfile.ZipFile(path) as file:
-                    stored = (entry for entry in file.infolist() if entry.compress_type == zipfile.ZIP_STORED)
-                    self.earlier = {entry.filename: file.read(entry) for entry in stored}
+    """What one run can recall. All of it stays on the disk until it is asked for."""
+
+    def __init__(self, paths: Sequence[Path], from_this_process: bool) -> None:
+        self.used: dict[str, None] = {}
+        self.from_this_process = from_this_process
+        self.scratch = _scratch_of(os.getpid())
+        self.run = self.scratch.begin_run()
+        self.files: list[zipfile.ZipFile] = []
+        for path in paths:
+            with suppress(*DAMAGE):
+                self.files.append(zipfile.ZipFile(path))
+
+    def get(self, key: str) -> bytes | None:
+        if (self.from_this_process or key in self.used) and (packed := self.scratch.get(key, self.run)):
+            self.used[key] = None
+            return packed
+        for file in self.files:
+            with suppress(KeyError, *DAMAGE):
+                if file.getinfo(key).compress_type == zipfile.ZIP_STORED:
+                    packed = file.read(key)
+                    self.used[key] = None
+                    return packed
+        return None
+
+    def put(self, key: str, packed: bytes) -> None:
+        self.scratch.put(key, packed, self.run)
+        self.used[key] = None
 
     def save(self, path: Path) -> None:
         """Only what this run used, so that the file does not grow."""
@@ -56,23 +115,30 @@ class Memo:
         with suppress(OSError):
             try:
                 with zipfile.ZipFile(unfinished, "w") as file:
-                    for key, packed in self.used.items():
-                        file.writestr(key, packed)
+                    for key in list(self.used):
+                        if packed := self.get(key):
+                            file.writestr(key, packed)
+                self.close()  # Windows replaces no file that is open
                 unfinished.replace(path)
             finally:
                 unfinished.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        while self.files:
+            self.files.pop().close()
 
 
 _MEMO: ContextVar[Memo | None] = ContextVar("memo", default=None)
 
 
 @contextmanager
-def remembering(path: Path | None = None) -> Iterator[Memo]:
-    """Within it no task is done twice, nor one that the file holds."""
-    token = _MEMO.set(memo := Memo(path))
+def remembering(*paths: Path, from_this_process: bool = False) -> Iterator[Memo]:
+    """Within it no task is done twice, nor one that the files hold, nor if asked one of this process's last runs."""
+    token = _MEMO.set(memo := Memo(paths, from_this_process))
     try:
         yield memo
     finally:
+        memo.close()
         _MEMO.reset(token)
 
 
@@ -110,18 +176,23 @@ def _recall(function: Callable[..., Any], items: Sequence[Any], compute: Callabl
         return compute(list(range(len(items))))
     head = digest((code_version(), function))
     keys = [digest((head, item)) for item in items]
-    for key in set(keys) & memo.earlier.keys():
-        memo.used[key] = memo.earlier.pop(key)
-    wanted = {key: index for index, key in enumerate(keys) if key not in memo.used}
-    memo.used |= zip(wanted, map(_pack, compute(list(wanted.values()))), strict=True)
-    return [_unpack(memo.used[key]) for key in keys]
+    results = [_unpack(packed) if (packed := memo.get(key)) else _MISSING for key in keys]
+    wanted: dict[str, list[int]] = {}
+    for index in (index for index, result in enumerate(results) if result is _MISSING):
+        wanted.setdefault(keys[index], []).append(index)
+    computed = compute([indices[0] for indices in wanted.values()])
+    for key, indices in reversed(wanted.items()):
+        memo.put(key, packed := _pack(computed.pop()))
+        for index in indices:  # unpacked like a stored one, so that no figure can depend on the cache
+            results[index] = _unpack(packed)
+    return results
 
 
 def digest(thing: Any) -> str:
     """The same for equal content in any process, which a pickle is not."""
-    parts: list[bytes] = []
-    _describe(thing, parts.append)
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()
+    hashed = hashlib.sha256()
+    _describe(thing, lambda part: hashed.update(part + b"\0"))
+    return hashed.hexdigest()
 
 
 def _describe(thing: Any, say: Callable[[bytes], None]) -> None:
@@ -129,7 +200,8 @@ def _describe(thing: Any, say: Callable[[bytes], None]) -> None:
     if thing is None or isinstance(thing, str | bytes | float | int | np.generic):
         say(repr(thing).encode())
     elif isinstance(thing, np.ndarray) and thing.dtype != object:
-        say(f"{thing.dtype}{thing.shape}".encode() + thing.tobytes())
+        say(f"{thing.dtype.str}{thing.dtype.names}{thing.shape}".encode())
+        say(thing.tobytes())
     elif isinstance(thing, tuple | list | Mapping):
         say(f"[{len(thing)}".encode())
         inner = [part for pair in thing.items() for part in pair] if isinstance(thing, Mapping) else thing
