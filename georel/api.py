@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,13 @@ import geopandas as gpd
 from georel import cache, parallel
 from georel.flooding.hinterland import check_with_floods
 from georel.inputs.accounts import keeping_accounts
+from georel.inputs.overrides import NO_OVERRIDES, Overrides
 from georel.inputs.project import open_project, read_settings
 from georel.inputs.project_file import find_project_file
 from georel.inspection import external_models
 from georel.inspection.compare_methods import Options
 from georel.inspection.cross_section import Inspection, Question, inspect_place
-from georel.outputs.folder import MEMO_FILE, check_folder, last_records, publish
+from georel.outputs.folder import MEMO_FILE, check_folder, last_records, publish, publish_what_if, what_if_folder
 from georel.profiles.cross_sections import offset_grid
 from georel.profiles.stations import read_stations
 from georel.results import layers
@@ -30,6 +31,7 @@ def run(
     path: AnyPath,
     out: AnyPath | None = None,
     *,
+    overrides: Mapping[str, Any] | None = None,
     write: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -43,6 +45,9 @@ def run(
     out
         The results folder; by default `results` beside the project file. Sections keep the borders and ids of
         the last run in it.
+    overrides
+        Settings in place of the project file's, as nested dicts or by dotted keys: `{"variables.water_level.loc": 3}`.
+        Such a what-if leaves the project's results and history as they are, and is written to `what-if` among them.
     write
         If false, nothing is written.
     workers
@@ -50,7 +55,8 @@ def run(
     scheduler
         The address of a Dask scheduler, whose workers then do the computing.
     """
-    return run_with_progress(Path(path), *_destination(path, out, write), silent, workers, scheduler)
+    folder, write = _destination(path, out, write)
+    return run_with_progress(Path(path), folder, write, silent, workers, scheduler, overrides=Overrides.of(overrides))
 
 
 def plan(
@@ -58,12 +64,16 @@ def plan(
     out: AnyPath | None = None,
     *,
     budget: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
     write: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
     """As `run`, and plan the project's measures as `georel plan` does. `budget` overrides that of the project."""
-    return run_with_progress(Path(path), *_destination(path, out, write), silent, workers, scheduler, True, budget)
+    folder, write = _destination(path, out, write)
+    return run_with_progress(
+        Path(path), folder, write, silent, workers, scheduler, True, budget, Overrides.of(overrides)
+    )
 
 
 def inspect(
@@ -155,13 +165,26 @@ def run_with_progress(
     scheduler: str | None = None,
     with_plan: bool = False,
     budget: float | None = None,
+    overrides: Overrides = NO_OVERRIDES,
 ) -> Run:
+    path, own = find_project_file(path), results_folder(path, None)
+    target = what_if_folder(folder, own) if overrides else folder
     if write:
-        check_folder(folder)
+        check_folder(target)
     earlier = last_records(folder)
-    with keeping_accounts(), parallel.spread(workers, scheduler), cache.remembering(folder / MEMO_FILE) as remembered:
-        results = assess(path, earlier, progress, with_plan, budget)
+    memos = dict.fromkeys(place / MEMO_FILE for place in ([folder, target, own] if overrides else [folder]))
+    with (
+        keeping_accounts(),
+        parallel.spread(workers, scheduler),
+        cache.remembering(*memos, from_this_process=bool(overrides)) as remembered,
+    ):
+        with overrides.named_in_errors(path.name):
+            results = assess(path, earlier, progress, with_plan, budget, overrides)
         if write:
-            publish(results, folder, earlier, progress("Writing the results"))
-            remembered.save(folder / MEMO_FILE)
+            advance = progress("Writing the results")
+            if overrides:
+                publish_what_if(results, target, advance)
+            else:
+                publish(results, target, earlier, advance)
+            remembered.save(target / MEMO_FILE)
     return results

@@ -12,6 +12,7 @@ from georel.errors import GeorelError, Problems
 from georel.inputs.accounts import Accounts, account_of, current_accounts, keeping_accounts
 from georel.inputs.crs import is_true_to_scale, metric_crs
 from georel.inputs.lines import Line, chain
+from georel.inputs.overrides import NO_OVERRIDES, Overrides
 from georel.inputs.project_file import find_project_file, parse_settings, project_text
 from georel.inputs.schema.keys import Layer
 from georel.inputs.schema.settings import LineSettings, SectionSettings, Settings
@@ -57,10 +58,12 @@ class Project:
     other_files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     accounts: Accounts = field(default_factory=current_accounts)
+    overrides: Overrides = NO_OVERRIDES  # what the settings have other than the file
 
     @property
     def name(self) -> str:
-        return self.settings.name or self.path.resolve().parent.name
+        name = self.settings.name or self.path.resolve().parent.name
+        return f"{name} (what-if)" if self.overrides else name
 
     @property
     def text(self) -> str:
@@ -114,9 +117,11 @@ def read_network(settings: LineSettings) -> Network:
     return Network(chain(layer, settings.max_gap, settings.system), layer, crs, file_crs, output_crs)
 
 
-def read_settings(path: Path, problems: Problems | None = None) -> tuple[Path, Settings]:
+def read_settings(
+    path: Path, problems: Problems | None = None, overrides: Overrides = NO_OVERRIDES
+) -> tuple[Path, Settings]:
     path = find_project_file(path)
-    return path, parse_settings(project_text(path), path, problems)
+    return path, parse_settings(project_text(path), path, problems, overrides)
 
 
 def open_project(path: Path, settings: Settings) -> Project:

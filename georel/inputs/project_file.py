@@ -10,6 +10,7 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from georel.errors import GeorelError, Problems, suggestion
+from georel.inputs.overrides import NO_OVERRIDES, Overrides
 from georel.inputs.schema.settings import FORMAT, Settings
 from georel.inputs.text import read_text
 
@@ -52,7 +53,9 @@ def _with_plain_spaces(text: str) -> str:
     )
 
 
-def parse_settings(text: str, path: Path, problems: Problems | None = None) -> Settings:
+def parse_settings(
+    text: str, path: Path, problems: Problems | None = None, overrides: Overrides = NO_OVERRIDES
+) -> Settings:
     """Given `problems`, faults go there and the rest of the file is returned, so that it can be checked too."""
     try:
         document = tomllib.loads(text)
@@ -60,6 +63,7 @@ def parse_settings(text: str, path: Path, problems: Problems | None = None) -> S
         raise GeorelError(
             f"{path.name}: {error}. Put text in straight quotes, write decimals with a point, and give each key once."
         ) from None
+    document = overrides.applied_to(document)
     if isinstance(document.get("format"), int) and document["format"] > FORMAT:
         raise GeorelError(
             f"{path.name}: format {document['format']} is newer than this georel, which reads {FORMAT}. Upgrade georel."

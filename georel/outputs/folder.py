@@ -28,6 +28,7 @@ from georel.results.run import Run
 
 FILES = (*showing.FIRST_RELEASE_FILES, QGIS_PROJECT)  # those that every run writes
 MEMO_FILE = ".cache"  # spares a rerun the work that has not changed; it may be deleted
+WHAT_IF_FOLDER = "what-if"
 UNFINISHED = ".unfinished-"
 SIDECARS = (".aux.xml", "-wal", "-shm")  # left by programs that read the results
 PATIENCE = 120  # seconds to wait for another run to finish writing
@@ -61,23 +62,49 @@ def publish(results: Run, folder: Path, earlier: list[Record], advance: Advance)
             raise GeorelError(
                 f"{folder}: another run put its results here in the meantime. Run again, to carry on from those."
             )
-        written = stage / "written"
-        written.mkdir()
-        _write(results, written, advance)
-        _refuse_to_replace_inputs(results, folder, written)
-        # Copied before anything is replaced, so that a full disk leaves the last results as they are.
-        _copy_for_showing(written, stage)
+        written = _write_for_showing(results, folder, stage, advance)
         if not is_repeat:
             kept = _add_to_history(written, folder / HISTORY_FOLDER)
         elif results.plan is None:
             kept = runs[max(runs)]
         else:  # the same figures, now with a plan, which exports read from the history
             kept = _replace_in_history(written, runs[max(runs)])
-        if saved_project := _show(stage, folder, kept):
-            results.summary["warnings"].append(
-                f"You had saved changes in {QGIS_PROJECT}. That project is now {saved_project.name}."
-            )
+        _warn_of_saved_project(results, _show(stage, folder, kept))
     results.folder = folder
+
+
+def what_if_folder(folder: Path, default: Path) -> Path:
+    """The folder that was asked for, unless it is or will be the place of a project's own results."""
+    if folder.resolve() == default.resolve() or run_folders(folder) or showing.shows_own_result(folder):
+        return folder / WHAT_IF_FOLDER
+    return folder
+
+
+def publish_what_if(results: Run, folder: Path, advance: Advance) -> None:
+    """It joins no history, so that no later run carries on from it."""
+    with _staging(folder) as stage:
+        if run_folders(folder):
+            raise GeorelError(f"{folder}: holds a project's own runs, which a what-if leaves. Choose another `out`.")
+        _write_for_showing(results, folder, stage, advance)
+        _warn_of_saved_project(results, _show(stage, folder, None))
+    results.folder = folder
+
+
+def _write_for_showing(results: Run, folder: Path, stage: Path, advance: Advance) -> Path:
+    written = stage / "written"
+    written.mkdir()
+    _write(results, written, advance)
+    _refuse_to_replace_inputs(results, folder, written)
+    # Copied before anything is replaced, so that a full disk leaves the last results as they are.
+    _copy_for_showing(written, stage)
+    return written
+
+
+def _warn_of_saved_project(results: Run, saved_project: Path | None) -> None:
+    if saved_project:
+        results.summary["warnings"].append(
+            f"You had saved changes in {QGIS_PROJECT}. That project is now {saved_project.name}."
+        )
 
 
 @contextmanager
@@ -148,13 +175,14 @@ def _copy_for_showing(run: Path, stage: Path) -> None:
             sync(stage / "new" / path.name)
 
 
-def _show(stage: Path, folder: Path, kept: Path) -> Path | None:
+def _show(stage: Path, folder: Path, kept: Path | None) -> Path | None:
     try:
         return showing.show(stage / "new", folder, stage)
     except PermissionError as error:
+        safe = f" The new results are safe in {kept}." if kept else ""
         raise GeorelError(
             f"{folder / Path(error.filename).name}: is open in another program, such as QGIS or Excel, so the results "
-            f"there are still the old ones. The new results are safe in {kept}. Close the file and run again."
+            f"there are still the old ones.{safe} Close the file and run again."
         ) from None
 
 

@@ -13,6 +13,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from georel.errors import GeorelError
 from georel.inputs.history import run_folders
@@ -42,18 +43,26 @@ def read_manifest(folder: Path) -> Manifest:
         return Manifest(**json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
     # The first release wrote none, and a copy of the folder may have lost it.
     runs = list(run_folders(folder).values())
-    names = list(FIRST_RELEASE_FILES) if runs or _holds_our_summary(folder) else []
+    names = list(FIRST_RELEASE_FILES) if runs or _our_summary(folder) else []
     for kept in runs[-1].iterdir() if runs else ():
         if (folder / kept.name).is_file() and filecmp.cmp(kept, folder / kept.name, shallow=False):
             names.append(kept.name)
     return Manifest(names, _project_checksums(folder))
 
 
-def _holds_our_summary(folder: Path) -> bool:
+def _our_summary(folder: Path) -> dict[str, Any]:
+    """Empty if there is none that georel wrote."""
     try:
-        return "georel" in json.loads((folder / SUMMARY).read_text(encoding="utf-8"))["versions"]
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        return summary if "georel" in summary["versions"] else {}
     except (OSError, ValueError, KeyError, TypeError):
-        return False
+        return {}
+
+
+def shows_own_result(folder: Path) -> bool:
+    """Whether the files at its top are those of a project, and not of a what-if."""
+    summary = _our_summary(folder)
+    return bool(summary) and not summary.get("overrides")
 
 
 def _project_checksums(folder: Path) -> list[str]:

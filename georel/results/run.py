@@ -11,6 +11,7 @@ import pandas as pd
 from georel.decisions.planning import Plan, check_plannable, make_plan
 from georel.flooding.hinterland import read_hinterland
 from georel.inputs.history import Record
+from georel.inputs.overrides import NO_OVERRIDES, Overrides
 from georel.inputs.project import Project
 from georel.inspection.external_models import check_emulators, doubt
 from georel.mechanisms.definitions import BuiltMargin
@@ -128,7 +129,12 @@ def _context(study: Study, record: Record, floods: Floods | None, plan: Plan | N
 
 
 def assess(
-    path: Path, earlier: list[Record], progress: Progress = silent, with_plan: bool = False, budget: float | None = None
+    path: Path,
+    earlier: list[Record],
+    progress: Progress = silent,
+    with_plan: bool = False,
+    budget: float | None = None,
+    overrides: Overrides = NO_OVERRIDES,
 ) -> Run:
     """Read a project, compute it, and put the figures in tables. `earlier` holds the last two runs, the newest last.
 
@@ -136,7 +142,7 @@ def assess(
     >>> results.sections["governing"].tolist()
     ['overtopping', 'overtopping']
     """
-    study = prepare(path, earlier[-1] if earlier else None, progress)
+    study = prepare(path, earlier[-1] if earlier else None, progress, overrides)
     if with_plan:
         check_plannable(study, budget)
     hinterland = None

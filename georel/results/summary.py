@@ -41,9 +41,11 @@ def summarise(study: Study, reliability: Reliability | None, remarks: Remarks) -
     common = standards.pop() if len(standards) == 1 else None
     mechanisms = reliability.mechanisms if reliability else {}
     of_the_line = [f"The line: {remark}." for remark in (reliability.remarks if reliability else ())]
+    what_if = [f"This is a what-if, not the project's own result: {project.overrides}."] if project.overrides else []
     return {
         "format": FORMAT,
         "name": project.name,
+        "overrides": project.overrides.by_dotted_key() or None,
         "system": _totals(reliability.system if reliability else None, project.lines, study.elements),
         "standard": asdict(common) if common else None,
         "systems": _systems(study, reliability),
@@ -51,7 +53,7 @@ def summarise(study: Study, reliability: Reliability | None, remarks: Remarks) -
         "not_assessed": study.left_out,
         "mechanisms": {name: {"pf": total.pf, "pf_cov": finite(total.cov)} for name, total in mechanisms.items()},
         "comparison": comparisons(reliability, study.assessed) if reliability else None,
-        "warnings": [*study.warnings, *_as_warnings(remarks), *of_the_line],
+        "warnings": [*what_if, *study.warnings, *_as_warnings(remarks), *of_the_line],
         "sources": study.sources,
         "defaults": _defaults(study),
         "seed": analysis.seed,
@@ -122,9 +124,10 @@ def make_record(study: Study, figures: list[SectionReliability | None], summary:
                 **{column: usable[column].round(3).tolist() for column in ("chainage_m", "crest_level")},
                 "reference": dict(zip(SIGNALS, np.round(reference, 3).T.tolist(), strict=True)),
             }
+    made_from = [summary["checksums"], summary["versions"], *filter(None, [summary["overrides"]])]
     return Record(
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        fingerprint=hashlib.sha256(json.dumps([summary["checksums"], summary["versions"]]).encode()).hexdigest(),
+        fingerprint=hashlib.sha256(json.dumps(made_from).encode()).hexdigest(),
         sectioning=sectioning_settings(project.settings.sections),
         crs=project.network.crs.to_wkt(),
         lines={line.id: line.geometry.wkb_hex for line in project.lines},

@@ -11,6 +11,7 @@ import numpy as np
 from georel.errors import GeorelError, Problems, located
 from georel.inputs.accounts import keeping_accounts
 from georel.inputs.history import Record
+from georel.inputs.overrides import NO_OVERRIDES, Overrides
 from georel.inputs.project import Project, open_what_opens, read_settings
 from georel.inputs.schema.settings import SectionSettings
 from georel.inputs.surveys import Survey
@@ -117,13 +118,16 @@ class Study:
         return {name: list(sources[name]) for name in sorted(sources)}
 
 
-def _read_inputs(path: Path, problems: Problems) -> tuple[Project, AvailableMechanisms, Timeline, Standards]:
+def _read_inputs(
+    path: Path, overrides: Overrides, problems: Problems
+) -> tuple[Project, AvailableMechanisms, Timeline, Standards]:
     """Goes on past each problem for as long as what follows does not hang on it."""
-    path, settings = read_settings(path, problems)
+    path, settings = read_settings(path, problems, overrides)
     in_project_file = Problems()
     definitions = read_definitions(settings, path.parent, in_project_file)
     problems.found += [f"{path.name}: {problem}" for problem in in_project_file.found]
     project = open_what_opens(path, settings, problems)
+    project.overrides = overrides
     if len(project.attributes) + len(project.structures) < len(settings.attributes) + len(settings.structures):
         problems.stop_if_any()  # their columns would all seem to be missing
 
@@ -159,7 +163,9 @@ def _read_inputs(path: Path, problems: Problems) -> tuple[Project, AvailableMech
 
 
 @keeping_accounts()
-def prepare(path: Path, last: Record | None = None, progress: Progress = silent) -> Study:
+def prepare(
+    path: Path, last: Record | None = None, progress: Progress = silent, overrides: Overrides = NO_OVERRIDES
+) -> Study:
     """Read the inputs, find the profiles, cut the sections, and make the model along the line.
 
     `last` is the record of an earlier run, whose borders and ids are kept. All problems are raised at once.
@@ -170,7 +176,7 @@ def prepare(path: Path, last: Record | None = None, progress: Progress = silent)
     """
     advance, problems = progress("Reading the inputs"), Problems()
     with problems.gather():
-        project, available, timeline, standards = _read_inputs(path, problems)
+        project, available, timeline, standards = _read_inputs(path, overrides, problems)
     problems.stop_if_any()
     advance(1)
     families = {line.id: available.types_along(line).map(available.family) for line in project.lines}
