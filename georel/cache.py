@@ -171,7 +171,18 @@ def run_in_bundles(
     return _recall(function, items, compute)
 
 
-def _recall(function: Callable[..., Any], items: Sequence[Any], compute: Callable[[list[int]], list[Any]]) -> list[Any]:
+def run_in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], describe: Callable[[Sequence[Item]], Sequence[Any]]
+) -> list[Result]:
+    """As `parallel.in_threads`, for reading files. `describe` gives for each item all that its result depends on."""
+    if _MEMO.get() is None:
+        return parallel.in_threads(function, items)
+    return _recall(
+        describe.__qualname__, describe(items), lambda wanted: parallel.in_threads(function, [items[n] for n in wanted])
+    )
+
+
+def _recall(function: object, items: Sequence[Any], compute: Callable[[list[int]], list[Any]]) -> list[Any]:
     if (memo := _MEMO.get()) is None:
         return compute(list(range(len(items))))
     head = digest((code_version(), function))

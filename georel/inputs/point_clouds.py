@@ -1,6 +1,6 @@
 """The ground returns of LAS and LAZ files, as a surface."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,7 @@ from georel.inputs.crs import Reprojection, missing_crs, settle_crs
 from georel.inputs.heights import REMEDY, Declared, height_factor
 from georel.inputs.rasters import DISAGREEMENT
 from georel.inputs.schema.settings import SurveySettings
+from georel.inputs.transects import Transects
 
 POINTS_AT_ONCE = 1_000_000
 THINNING = 0.5  # m; returns within one such cell are averaged, which bounds the memory
@@ -108,6 +109,9 @@ class PointCloudSurface:
             tilt = np.linalg.solve(moments[..., :2] + damping, moments[..., 2:])[..., 0]
             levels[start + seen] = centre[:, 2] + (tilt * (part[seen] - centre[:, :2])).sum(axis=1)
         return levels.reshape(x.shape)
+
+    def levels_along(self, parts: Sequence[Transects]) -> list[Array]:
+        return [self.levels(*part.places()) for part in parts]
 
     def _chunks(self, path: Path, to_project: Reprojection, to_metres: float) -> Iterator[pd.DataFrame]:
         with _opened(path) as reader:

@@ -1,6 +1,5 @@
 """A project: its settings, with every file that they name opened."""
 
-import hashlib
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from pyproj import CRS
 
 from georel.errors import GeorelError, Problems
 from georel.inputs.accounts import Accounts, account_of, current_accounts, keeping_accounts
+from georel.inputs.checksums import Checksums
 from georel.inputs.crs import is_true_to_scale, metric_crs
 from georel.inputs.lines import Line, chain
 from georel.inputs.overrides import NO_OVERRIDES, Overrides
@@ -94,12 +94,11 @@ class Project:
         # While QGIS has a GeoPackage open, the edits that were saved lie in a journal beside it.
         journals = [path.with_name(f"{path.name}-wal") for path in named if path.suffix == ".gpkg"]
         parts += [journal for journal in journals if journal.is_file() and journal.stat().st_size]
-        sums = {}
-        for path in dict.fromkeys(named + parts + self.other_files):
-            if path.is_file():
-                with path.open("rb") as file:
-                    sums[relative_path(path, self.path.parent)] = hashlib.file_digest(file, "sha256").hexdigest()
-        return sums
+        sums = Checksums()
+        for survey in self.surveys:
+            sums.known |= survey.checksums.known
+        files = sums.of(path for path in named + parts + self.other_files if path.is_file())
+        return {relative_path(path, self.path.parent): checksum for path, checksum in files.items()}
 
 
 def relative_path(path: Path, folder: Path) -> str:

@@ -3,6 +3,7 @@
 import datetime
 import glob
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -15,12 +16,14 @@ from georel.arrays import Array
 from georel.errors import GeorelError
 from georel.inputs.accounts import Account, account_of, counted, some_of
 from georel.inputs.archives import LARGEST_UNPACKED_TILES, gdal_path, is_hidden, open_zip, visible_members
+from georel.inputs.checksums import Checksums
 from georel.inputs.crs import Bounds, describe
 from georel.inputs.point_clouds import PointCloudSurface
 from georel.inputs.rasters import RasterSurface
 from georel.inputs.schema.settings import SurveySettings
 from georel.inputs.surface_lines import SurfaceLine, read_surface_lines
 from georel.inputs.tables import TABLE_SUFFIXES
+from georel.inputs.transects import Transects
 
 CLOUD_SUFFIXES = (".las", ".laz")
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".img", ".vrt", ".xyz")
@@ -37,6 +40,8 @@ class Surface(Protocol):
 
     def levels(self, x: Array, y: Array) -> Array: ...
 
+    def levels_along(self, parts: Sequence[Transects]) -> list[Array]: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -47,6 +52,7 @@ class Survey:
     files: list[Path]
     surface: Surface | None
     surface_lines: list[SurfaceLine]
+    checksums: Checksums  # of its files, as far as they were needed
 
 
 def open_survey(settings: SurveySettings, crs: CRS, file_crs: CRS, corridor: shapely.Geometry) -> Survey:
@@ -61,14 +67,15 @@ def open_survey(settings: SurveySettings, crs: CRS, file_crs: CRS, corridor: sha
         )
     surface: Surface | None = None
     lines: list[SurfaceLine] = []
+    checksums = Checksums()
     if kinds == {"surface lines"}:
         lines = [line for file in files for line in read_surface_lines(file, settings, crs, file_crs)]
         boxes = [(*line.points[:, :2].min(axis=0), *line.points[:, :2].max(axis=0)) for line in lines]
     elif kinds == {"point clouds"}:
         boxes = (surface := PointCloudSurface(files, settings, crs, corridor, account)).bounds
     else:
-        tiles = [tile for file in files for tile in _tiles_in(file, account)]
-        boxes = (surface := RasterSurface(tiles, settings, crs, account)).bounds
+        tiles = {tile: file for file in files for tile in _tiles_in(file, account)}
+        boxes = (surface := RasterSurface(tiles, settings, crs, account, checksums)).bounds
     corners = np.nan_to_num(np.array(boxes), posinf=1e30, neginf=-1e30)
     is_near = shapely.intersects(corridor, shapely.box(*corners.T))
     if not is_near.any():
@@ -84,7 +91,7 @@ def open_survey(settings: SurveySettings, crs: CRS, file_crs: CRS, corridor: sha
     )
     if not is_near.all():
         account.left(f"{counted(int((~is_near).sum()), thing)} away from the line")
-    return Survey(name, settings.date, files, surface, lines)
+    return Survey(name, settings.date, files, surface, lines, checksums)
 
 
 def _kind(file: Path) -> str:

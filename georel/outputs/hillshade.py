@@ -69,7 +69,7 @@ def hillshade(project: Project) -> list[Tile]:
         near = shapely.contains_xy(area, *np.moveaxis(places[:, ::4, ::4], 3, 0)).repeat(4, 1).repeat(4, 2)
         near, ground = near[:, : TILE + 2, : TILE + 2], np.full(places.shape[:3], np.nan, np.float32)
         if (rows := near.any(axis=2)).any():
-            ground[rows] = newest_levels(surfaces, places[rows])[0]
+            ground[rows] = newest_levels(surfaces, places[rows])
         levels += list(np.where(near, ground, np.nan))
     seen = np.concatenate([tile[::8, ::8][~np.isnan(tile[::8, ::8])] for tile in levels])
     if not len(seen):

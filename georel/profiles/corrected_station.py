@@ -24,15 +24,15 @@ class Correction:
 
 
 def level_at(ground: Array | None, offsets: Array, at: float) -> float:
-    if ground is None or not (seen := ~np.isnan(ground)).any():
+    if ground is None or not (seen := ~np.isnan(levels := np.asarray(ground))).any():
         return nan
-    return float(np.interp(at, offsets[seen], ground[seen], left=nan, right=nan))
+    return float(np.interp(at, offsets[seen], levels[seen], left=nan, right=nan))
 
 
 def corrected(station: dict[str, Any], points: dict[str, Correction], offsets: Array) -> dict[str, Any]:
     """A copy of the station's row. Only the figures that depend on a corrected point change."""
     at = _places(station, points)
-    surveyed = np.full(len(offsets), nan) if station["ground"] is None else station["ground"].astype(float)
+    surveyed = np.full(len(offsets), nan) if station["ground"] is None else np.asarray(station["ground"], float)
     given = {name: point.level for name, point in points.items() if not isnan(point.level)}
     crest = given.pop(CREST, max((given[edge] for edge in EDGES if edge in given), default=nan))
     if not isnan(crest):  # one level stands for the whole crest, but the edges may each have their own

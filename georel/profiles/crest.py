@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from georel import cache
 from georel.arrays import Array
-from georel.profiles.cross_sections import STEP, bridge_holes, chunks
+from georel.profiles.cross_sections import STEP, bridge_holes
 
 LEAST_FALL = 0.3  # m; a crest needs ground seen falling this far on both sides
 LEAST_HEIGHT = 0.6  # m; anything lower is a verge or a furrow
@@ -36,19 +35,18 @@ class Track:
     whole: Array  # False where the top is level, but borders on a hole that could still hide higher ground
 
 
-def follow_crest(levels: Array, offsets: Array, chainage: Array, search: float) -> Track:
-    """The ridge that the line means, through levels of shape (stations, offsets), up to `search` metres beside it.
+def follow_crest(candidates: list[tuple[Array, ...]], chainage: Array) -> Track:
+    """The ridge that the line means, through the `crest_candidates` of each run of stations in turn.
 
     >>> offsets = np.arange(-60, 60.5, 0.5)
     >>> dike, heap = 3 - np.abs(offsets) / 3, 12 - np.abs(offsets - 35) / 1.5
     >>> levels = np.tile(np.maximum(np.maximum(dike, heap), 0), (3, 1))
-    >>> offsets[follow_crest(levels, offsets, np.array([0.0, 10, 20]), 60).top].tolist()
+    >>> offsets[follow_crest([crest_candidates(levels, offsets, 60)], np.array([0.0, 10, 20])).top].tolist()
     [0.0, 0.0, 0.0]
     """
-    parts = cache.run(_candidates, [(levels[rows], offsets, search) for rows in chunks(chainage)])
-    top, seen, whole, outer, inner, level, score = map(np.vstack, zip(*parts, strict=True))
+    top, seen, whole, outer, inner, level, score = map(np.vstack, zip(*candidates, strict=True))
     choice = _best_path(chainage, outer, inner, level, score)
-    rows, has_crest = np.arange(len(levels)), choice < CANDIDATES
+    rows, has_crest = np.arange(len(chainage)), choice < CANDIDATES
     choice = np.minimum(choice, CANDIDATES - 1)
     return Track(np.where(has_crest, top[rows, choice], -1), has_crest & seen[rows, choice], whole[rows, choice])
 
@@ -58,9 +56,11 @@ def _in_one_row(levels: Array) -> Array:
     return np.pad(levels, ((0, 0), (1, 1)), constant_values=np.nan).ravel()
 
 
-def _candidates(case: tuple[Array, Array, float]) -> tuple[Array, ...]:
-    """The best few tops of each station: index, whether it is seen and whole, its extent, level and score."""
-    levels, offsets, search = case
+def crest_candidates(levels: Array, offsets: Array, search: float) -> tuple[Array, ...]:
+    """The best few tops of each station, up to `search` metres beside the line.
+
+    Of each: its index, whether it is seen and whole, its extent, its level and its score.
+    """
     width = levels.shape[1] + 2
     measured, row = _in_one_row(levels), _in_one_row(bridge_holes(levels, LONGEST_BRIDGE))
     hole = np.isnan(row)

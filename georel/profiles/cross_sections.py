@@ -1,5 +1,6 @@
 """Cross-sections of a line on one grid of offsets, from surfaces or from surveyed surface lines."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +12,13 @@ from georel.inputs.lines import Line, locate
 from georel.inputs.schema.settings import StationSettings
 from georel.inputs.surface_lines import SurfaceLine
 from georel.inputs.surveys import Surface
+from georel.inputs.transects import Transects
+from georel.profiles.store import Levels, LevelStore
 
 STEP = 0.5  # m between the offsets
 SHORT_HOLE = 2.0  # m; a hole up to this long, or two cells, is a lost return and is bridged
 CHUNK = 2000.0  # m
+MOST_IN_A_CHUNK = 250  # stations
 POINTS_AT_ONCE = 3_000_000
 SPIKE = 0.6  # m in one step; ground that jumps this much and comes straight back is a false return
 MOST_OBLIQUE = 0.34  # the cosine of the largest angle between a surface line and the line's normal
@@ -28,12 +32,11 @@ class CrossSections:
     origin: Array
     landward: Array  # the step on the map for a metre of offset; longer than a metre on an oblique profile
     offsets: Array
-    levels: Array  # (stations, offsets), NaN in holes
+    levels: Levels
     names: Array  # a surface line's own name, or None
 
-    def places(self, offsets: Array) -> Array:
-        """Map coordinates for offsets of shape (stations, n)."""
-        return self.origin[:, None] + offsets[..., None] * self.landward[:, None]
+    def transects(self, offsets: Array, rows: slice = slice(None)) -> Transects:
+        return Transects(self.origin[rows], self.landward[rows], offsets)
 
 
 def offset_grid(settings: StationSettings) -> Array:
@@ -53,37 +56,59 @@ def within_reach(surfaces: list[Surface], points: Array, distance: float) -> Arr
 
 def chunks(chainage: Array) -> list[slice]:
     """Runs of stations that are worked on together. They lie at fixed chainages, so a new survey changes few."""
-    return [slice(*run) for run in runs(chainage // CHUNK)]
+    return [
+        slice(first, min(first + MOST_IN_A_CHUNK, stop))
+        for start, stop in runs(chainage // CHUNK)
+        for first in range(start, stop, MOST_IN_A_CHUNK)
+    ]
 
 
-def sample_surfaces(surfaces: list[Surface], frame: CrossSections) -> tuple[Array, Array, list[tuple[Array, Array]]]:
-    """The newest levels, and which surface shows each station's crest; and of each surface, the stations that it
-    shares with another, with its own levels there.
+def batches(chainage: Array, width: int) -> Iterator[list[slice]]:
+    """As many chunks as are in memory at once, where each station has that many levels."""
+    parts = chunks(chainage)
+    batch = np.array([rows.start for rows in parts]) * width // POINTS_AT_ONCE
+    return (parts[start:stop] for start, stop in runs(batch))
+
+
+def sample_surfaces(surfaces: list[Surface], frame: CrossSections) -> tuple[LevelStore, Array, Array, list[LevelStore]]:
+    """The newest levels; which surface shows each station's crest; the stations that several surfaces show; and
+    each surface's own levels at those.
     """
-    levels, shows = np.empty((len(frame.chainage), len(frame.offsets)), np.float32), np.zeros(len(frame.chainage), int)
-    shared: list[list[tuple[Array, Array]]] = [[] for _ in surfaces]
-    for rows in np.array_split(np.arange(len(levels)), -(-levels.size // POINTS_AT_ONCE)):
-        places = frame.origin[rows, None] + frame.offsets[:, None] * frame.landward[rows, None]
-        levels[rows], source, by_surface = newest_levels(surfaces, places)
-        if len(surfaces) > 1:
-            # The survey that gave the highest ground near the line is the one that shows the crest.
-            near = np.nan_to_num(levels[rows], nan=-1e4) - np.abs(frame.offsets) / 10
-            shows[rows] = source[np.arange(len(rows)), near.argmax(axis=1)]
-        twice = np.sum([~np.isnan(sampled).all(axis=1) for sampled in by_surface], axis=0) > 1
-        for parts, sampled in zip(shared, by_surface, strict=True):
-            parts.append((rows[twice], sampled[twice]))
-    joined = [(np.concatenate([rows for rows, _ in parts]), np.vstack([z for _, z in parts])) for parts in shared]
-    return levels, shows, joined
+    levels, *shared = (LevelStore(len(frame.offsets)) for _ in range(1 + len(surfaces)))
+    shows, is_shared = np.zeros(len(frame.chainage), int), np.zeros(len(frame.chainage), bool)
+    for batch in batches(frame.chainage, len(frame.offsets) * len(surfaces)):
+        parts = [frame.transects(frame.offsets, rows) for rows in batch]
+        for rows, *by_surface in zip(batch, *(surface.levels_along(parts) for surface in surfaces), strict=True):
+            newest, source = _newest(by_surface)
+            levels.append(newest)
+            if source.any():
+                # The survey that gave the highest ground near the line is the one that shows the crest.
+                near = np.nan_to_num(newest, nan=-1e4) - np.abs(frame.offsets) / 10
+                shows[rows] = source[np.arange(len(source)), near.argmax(axis=1)]
+                is_shared[rows] = np.sum([~np.isnan(sampled).all(axis=1) for sampled in by_surface], axis=0) > 1
+                for store, sampled in zip(shared, by_surface, strict=True):
+                    store.append(sampled[is_shared[rows]])
+    return levels, shows, np.flatnonzero(is_shared), shared
 
 
-def newest_levels(surfaces: list[Surface], places: Array) -> tuple[Array, Array, list[Array]]:
-    """The newest level at each place, which surface gave it, and the levels of each surface."""
-    by_surface = [surface.levels(places[..., 0], places[..., 1]) for surface in surfaces]
+def newest_along(surfaces: list[Surface], parts: list[Transects]) -> list[Array]:
+    """For each part, the newest level at each of its places."""
+    by_part = zip(*(surface.levels_along(parts) for surface in surfaces), strict=True)
+    return [_newest(list(by_surface))[0] for by_surface in by_part]
+
+
+def newest_levels(surfaces: list[Surface], places: Array) -> Array:
+    """The same for places of shape (rows, n, 2)."""
+    return _newest([surface.levels(places[..., 0], places[..., 1]) for surface in surfaces])[0]
+
+
+def _newest(by_surface: list[Array]) -> tuple[Array, Array]:
+    """The newest level at each place, and which surface gave it."""
     levels, source = by_surface[0], np.zeros(by_surface[0].shape, dtype=np.int16)
     for index, newer in enumerate(by_surface[1:], 1):
-        levels = np.where(np.isnan(newer), levels, newer)
-        source[~np.isnan(newer)] = index
-    return levels, source, by_surface
+        if (is_seen := ~np.isnan(newer)).any():
+            levels, source[is_seen] = np.where(is_seen, newer, levels), index
+    return levels, source
 
 
 def from_surface_lines(
@@ -172,7 +197,7 @@ def smooth(levels: Array, width: Array) -> Array:
     return smoothed
 
 
-def smoothing_width(levels: Array, cell_size: Array) -> Array:
+def smoothing_width(levels: Levels, cell_size: Array) -> Array:
     """Wide enough that the survey's own noise does not read as a slope."""
     width = np.full(len(levels), STEP)
     for cell in np.unique(cell_size):

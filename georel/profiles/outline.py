@@ -6,7 +6,7 @@ import shapely
 
 from georel import cache
 from georel.arrays import Array
-from georel.profiles.cross_sections import chunks
+from georel.profiles.cross_sections import batches
 from georel.profiles.reading import POINTS
 from georel.profiles.shape import WIDEST_DITCH
 
@@ -17,8 +17,8 @@ def characteristic_points(stations: pd.DataFrame, offsets: Array) -> tuple[Array
     """The offsets and the levels, each as (stations, POINTS). NaN where a station does not show a point."""
     at = np.column_stack([stations[f"at_{point}"].to_numpy(float) for point in POINTS])
     levels = np.full(at.shape, np.nan)
-    for row, ground in enumerate(stations["ground"]):
-        if ground is not None and (seen := ~np.isnan(ground)).any():
+    for row, stored in enumerate(stations["ground"]):
+        if stored is not None and (seen := ~np.isnan(ground := np.asarray(stored))).any():
             levels[row] = np.interp(at[row], offsets[seen], ground[seen])
     at[np.isnan(levels)] = np.nan
     return at, levels
@@ -28,10 +28,11 @@ def outlines(stations: pd.DataFrame, offsets: Array) -> list[Array]:
     """Of each, offsets and levels (n, 2) through its characteristic points. It stops at a hole wider than a ditch."""
     at, levels = characteristic_points(stations, offsets)
     ground = stations["ground"].tolist()
-    cases = [
-        (np.array(ground[rows]), at[rows], levels[rows], offsets) for rows in chunks(stations["chainage_m"].to_numpy())
-    ]
-    return [line for vertices, ends in cache.run(_outlines, cases) for line in np.split(vertices, ends[:-1])]
+    lines: list[Array] = []
+    for batch in batches(stations["chainage_m"].to_numpy(), len(offsets)):
+        cases = [(np.array([np.asarray(z) for z in ground[rows]]), at[rows], levels[rows], offsets) for rows in batch]
+        lines += [line for vertices, ends in cache.run(_outlines, cases) for line in np.split(vertices, ends[:-1])]
+    return lines
 
 
 def _outlines(case: tuple[Array, ...]) -> tuple[Array, Array]:

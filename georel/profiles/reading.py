@@ -8,18 +8,19 @@ import pandas as pd
 
 from georel import cache
 from georel.arrays import Array
-from georel.profiles.crest import follow_crest
+from georel.profiles.crest import crest_candidates, follow_crest
 from georel.profiles.cross_sections import (
     SHORT_HOLE,
     STEP,
     CrossSections,
+    batches,
     bridge_holes,
-    chunks,
     smooth,
     smoothing_width,
     without_spikes,
 )
 from georel.profiles.shape import WIDEST_DITCH, Side, find_ditch, read_side, surrounding_level
+from georel.profiles.store import LevelStore
 
 # From the water to the land. In the table, `at_<point>` is the point's offset.
 POINTS = (
@@ -57,28 +58,38 @@ GENTLE_WIDTH = 2.5  # m; the smoothing that shows a slope of 1 in 20 through the
 @dataclass(frozen=True, eq=False)
 class Reading:
     table: pd.DataFrame  # figures are NaN where no crest was seen
-    ground: Array  # the smoothed levels
+    ground: LevelStore  # the smoothed levels
 
 
-def smoothed_ground(levels: Array, cell_size: Array, chainage: Array) -> Array:
-    ground, width = np.empty(levels.shape, np.float32), smoothing_width(levels, cell_size)
+def smoothed_ground(levels: Array, cell_size: Array, width: Array) -> Array:
     longest_hole = np.maximum(SHORT_HOLE, 2 * np.minimum(cell_size, 2))
-    for rows in chunks(chainage):
-        ground[rows] = smooth(bridge_holes(without_spikes(levels[rows]), longest_hole[rows]), width[rows])
-    return ground
+    return smooth(bridge_holes(without_spikes(levels), longest_hole), width).astype(np.float32)
 
 
 def read_cross_sections(sections: CrossSections, cell_size: Array, search: float) -> Reading:
     """The table has the COLUMNS, and what `repair` needs: `is_hidden` and `is_whole`."""
-    ground = smoothed_ground(sections.levels, cell_size, sections.chainage)
-    track = follow_crest(ground, sections.offsets, sections.chainage, search)
-    tops = np.where(track.seen, track.top, -1)
-    cases = [(ground[rows], tops[rows], cell_size[rows], sections.offsets) for rows in chunks(sections.chainage)]
-    table = pd.DataFrame(np.vstack(cache.run(_read_chunk, cases)), columns=COLUMNS)
-    hole_at_line = np.isnan(ground[:, np.abs(sections.offsets) <= NEAR_LINE]).any(axis=1)
+    chainage, offsets, width = sections.chainage, sections.offsets, smoothing_width(sections.levels, cell_size)
+    ground, candidates, hole_at_line = LevelStore(len(offsets)), [], np.zeros(len(chainage), dtype=bool)
+    for batch in batches(chainage, len(offsets)):
+        surveyed = [(sections.levels[rows], cell_size[rows], width[rows], offsets, search) for rows in batch]
+        for rows, (smoothed, tops_of_chunk) in zip(batch, cache.run(_ground_and_tops, surveyed), strict=True):
+            ground.append(smoothed)
+            candidates.append(tops_of_chunk)
+            hole_at_line[rows] = np.isnan(smoothed[:, np.abs(offsets) <= NEAR_LINE]).any(axis=1)
+    track = follow_crest(candidates, chainage)
+    tops, figures = np.where(track.seen, track.top, -1), []
+    for batch in batches(chainage, len(offsets)):
+        figures += cache.run(_read_chunk, [(ground[rows], tops[rows], cell_size[rows], offsets) for rows in batch])
+    table = pd.DataFrame(np.vstack(figures), columns=COLUMNS)
     table["is_hidden"] = hole_at_line | ((track.top >= 0) & ~(track.seen & track.whole))
     table["is_whole"] = track.whole
     return Reading(table, ground)
+
+
+def _ground_and_tops(case: tuple[Array, Array, Array, Array, float]) -> tuple[Array, tuple[Array, ...]]:
+    levels, cell_size, width, offsets, search = case
+    ground = smoothed_ground(levels, cell_size, width)
+    return ground, crest_candidates(ground, offsets, search)
 
 
 def _read_chunk(case: tuple[Array, ...]) -> Array:

@@ -8,7 +8,9 @@ from scipy import ndimage
 
 from georel.arrays import Array, running_median, true_runs
 from georel.mechanisms.definitions import DUNE
+from georel.profiles.cross_sections import chunks
 from georel.profiles.reading import COLUMNS, NEAR_LINE, POINTS, SIDE_FIGURES, crest_level
+from georel.profiles.store import LevelStore
 
 GOOD = "good"
 REPAIRED = "repaired"  # a ramp, side dike, building or hole spoils it, and the spoiled figures are left out
@@ -38,7 +40,9 @@ BROAD_CREST = 6  # cells; so wide a crest is read right however low it is
 COARSE_HEIGHT = 0.4  # a defence lower than this share of a cell's size is lost in the cells
 
 
-def repair(table: pd.DataFrame, ground: Array, offsets: Array, walk: Callable[[pd.DataFrame], Array] | None) -> None:
+def repair(
+    table: pd.DataFrame, ground: LevelStore, offsets: Array, walk: Callable[[pd.DataFrame], Array] | None
+) -> None:
     """Fill in `quality` and `crest_error`, and take out spoiled figures, in place.
 
     What makes a station stronger than its neighbours is taken out, since a ramp or a house does not strengthen the
@@ -55,14 +59,18 @@ def repair(table: pd.DataFrame, ground: Array, offsets: Array, walk: Callable[[p
     _allow_for_cell_size(table, walk(table) if walk else np.full(len(table), np.nan))
 
 
-def read_dunes(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
+def read_dunes(table: pd.DataFrame, ground: LevelStore, offsets: Array) -> None:
     """A dune has no crest edges, berms or toes: it is its whole profile. Its crest level is its highest ground."""
     dune = (table["family"] == DUNE).to_numpy()
-    seen = (~np.isnan(ground[:, np.abs(offsets) <= DUNE_SURROUNDINGS])).mean(axis=1) >= 0.5
+    rows, highest = np.flatnonzero(dune), np.full(dune.sum(), np.nan)
+    for part in chunks(table["chainage_m"].to_numpy()[dune]):
+        levels = ground[rows[part]]
+        is_seen = (~np.isnan(levels[:, np.abs(offsets) <= DUNE_SURROUNDINGS])).mean(axis=1) >= 0.5
+        highest[part][is_seen] = np.nanmax(levels[is_seen], axis=1)
     table.loc[dune, COLUMNS] = np.nan
-    table.loc[dune, "quality"] = np.where(seen[dune], GOOD, NO_DATA)
-    table.loc[dune & seen, "crest_level"] = np.nanmax(ground[dune & seen], axis=1).astype(float)
-    table.loc[dune, "crest_error"] = np.where(seen[dune], BASE_ERROR, np.nan)
+    table.loc[dune, "quality"] = np.where(np.isnan(highest), NO_DATA, GOOD)
+    table.loc[dune, "crest_level"] = highest
+    table.loc[dune, "crest_error"] = np.where(np.isnan(highest), np.nan, BASE_ERROR)
 
 
 def _usual(table: pd.DataFrame, values: pd.Series, half_width: float = NEIGHBOURHOOD) -> Array:
@@ -96,7 +104,7 @@ def reject(table: pd.DataFrame, rows: pd.Series | Array, quality: str) -> None:
         table.loc[rows, "quality"] = quality
 
 
-def _keep_to_the_ridge(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
+def _keep_to_the_ridge(table: pd.DataFrame, ground: LevelStore, offsets: Array) -> None:
     """On a wide crest, read the level on the strip that stays highest along the line, and not on a house's pad."""
     chainage, level = table["chainage_m"].to_numpy(), table["crest_level"].to_numpy(copy=True)
     outer, inner, highest = table["at_outer_crest"].to_numpy(), table["at_inner_crest"].to_numpy(), level.copy()
@@ -104,17 +112,18 @@ def _keep_to_the_ridge(table: pd.DataFrame, ground: Array, offsets: Array) -> No
     stop = np.searchsorted(chainage, chainage + RIDGE_LENGTH / 2, "right")
     for row in np.flatnonzero((inner - outer > WIDE_CREST) & (stop - first > 2 * FEWEST_NEIGHBOURS)).tolist():
         crest = slice(*np.searchsorted(offsets, [min(outer[row], -1), max(inner[row], 1)]))
-        if not (ground[row, crest] > level[row] - 2 * SPIKE).all():  # the line lies beside the crest, not on it
+        if not (ground[row][crest] > level[row] - 2 * SPIKE).all():  # the line lies beside the crest, not on it
             crest = slice(*np.searchsorted(offsets, [outer[row], inner[row]]))
         around = first[row] + np.flatnonzero(~np.isnan(highest[first[row] : stop[row]]))
         tops = np.minimum(highest[around], np.median(highest[around]))  # so that a dip in the dike favours no strip
-        below_top = np.sort(ground[around, crest] - tops[:, None], axis=0)
+        strips = ground[around][:, crest]
+        below_top = np.sort(strips - tops[:, None], axis=0)
         ridge = np.nan_to_num(
             below_top[len(around) // 20] - LINE_PREFERENCE * np.abs(offsets[crest]), nan=-1e4
         ).argmax()
-        on_ridge = crest_level(ground[row, crest][np.abs(offsets[crest] - offsets[crest][ridge]) <= 1.5])
+        on_ridge = crest_level(ground[row][crest][np.abs(offsets[crest] - offsets[crest][ridge]) <= 1.5])
         # Where the strip itself is cut, the higher ground beside it still keeps the water out.
-        usual = np.sort(ground[around, crest][:, ridge])[len(around) // 4]
+        usual = np.sort(strips[:, ridge])[len(around) // 4]
         level[row] = np.fmin(level[row], np.maximum(max(on_ridge, level[row] - SPIKE), usual))
     table["crest_level"] = level
 
@@ -173,7 +182,7 @@ def crest_band(table: pd.DataFrame, chainage: Array) -> tuple[Array, Array]:
     return outer - 1, inner + 1
 
 
-def _read_between(table: pd.DataFrame, ground: Array, offsets: Array) -> None:
+def _read_between(table: pd.DataFrame, ground: LevelStore, offsets: Array) -> None:
     """A junction shows no crest, and nor does a gap cut to the ground. Read the level where the crest should be."""
     chainage, level = table["chainage_m"].to_numpy(), table["crest_level"].to_numpy(copy=True)
     outer, inner = crest_band(table, chainage)

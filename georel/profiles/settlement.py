@@ -7,9 +7,10 @@ import pandas as pd
 
 from georel.arrays import Array
 from georel.inputs.surveys import Survey
-from georel.profiles.cross_sections import STEP
+from georel.profiles.cross_sections import STEP, chunks, smoothing_width
 from georel.profiles.reading import crest_level, hinterland_level, smoothed_ground
 from georel.profiles.repair import crest_band
+from georel.profiles.store import LevelStore
 
 SHORTEST_INTERVAL = 0.5  # years; over less, the rate is only survey error
 LEAST_OFFSET = 0.04  # m
@@ -38,16 +39,21 @@ def epoch_of_table(survey: Survey, table: pd.DataFrame) -> Epoch:
 
 
 def epoch_of_surface(
-    survey: Survey, cell_size: float, table: pd.DataFrame, rows: Array, levels: Array, offsets: Array
+    survey: Survey, cell_size: float, table: pd.DataFrame, rows: Array, levels: LevelStore, offsets: Array
 ) -> Epoch:
     """`levels` are those of the `rows` that another survey shows too."""
     chainage = table["chainage_m"].to_numpy()
-    ground = smoothed_ground(levels, np.full(len(levels), cell_size), chainage[rows]).astype(float)
+    cells = np.full(len(levels), cell_size)
+    width = smoothing_width(levels, cells)
+    ground = (z for part in chunks(chainage[rows]) for z in smoothed_ground(levels[part], cells[part], width[part]))
     crest, hinterland = np.full((2, len(table)), np.nan)
     outer, inner = crest_band(table, chainage)
     toe = (table["at_inner_toe"].to_numpy() - offsets[0]) / STEP
     is_read = table["crest_level"].notna().to_numpy() & ~np.isnan(outer)
-    for row, profile in zip(rows[is_read[rows]], ground[is_read[rows]], strict=True):
+    for row, smoothed in zip(rows, ground, strict=True):
+        if not is_read[row]:
+            continue
+        profile = smoothed.astype(float)
         band = profile[(offsets >= outer[row]) & (offsets <= inner[row])]
         crest[row] = np.nan if np.isnan(band).any() else crest_level(band)
         if not np.isnan(toe[row]):

@@ -43,8 +43,9 @@ class Stations:
     """A table for each line, in order of chainage.
 
     Beside the figures it holds `covers_m` (how far to either side the station replaces older ones), `rank` (of its
-    survey), `family` (of its defence), `ground` (its smoothed cross-section over `offsets`), its origin (`x`, `y`),
-    the step on the map for a metre of offset (`east`, `north`), and `at_<point>` for each characteristic point.
+    survey), `family` (of its defence), `ground` (None, or what `np.asarray` turns into its smoothed cross-section
+    over `offsets`), its origin (`x`, `y`), the step on the map for a metre of offset (`east`, `north`), and
+    `at_<point>` for each characteristic point.
     A figure that a station does not show is NaN. A station is usable if it has a crest level.
     """
 
@@ -144,7 +145,7 @@ class _LineReader:
         if not reached.any():
             return
         frame = self._frame(chainage[reached])
-        levels, source, shared = xs.sample_surfaces(surfaces, frame)
+        levels, source, shared, own_levels = xs.sample_surfaces(surfaces, frame)
         cells = np.array([surface.cell_size for surface in surfaces])
         walk = partial(self._crest_envelope, surfaces=surfaces)
         for index, survey in enumerate(surveys):
@@ -153,8 +154,8 @@ class _LineReader:
         table["covers_m"] = self.settings.spacing * 0.65
         if len(surveys) > 1:
             self.epochs += [
-                epoch_of_surface(survey, cell, table, *overlap, frame.offsets)
-                for survey, cell, overlap in zip(surveys, cells, shared, strict=True)
+                epoch_of_surface(survey, cell, table, shared, overlap, frame.offsets)
+                for survey, cell, overlap in zip(surveys, cells, own_levels, strict=True)
             ]
         self.parts.append(self._with_narrow_dips(table, surfaces))
 
@@ -215,7 +216,7 @@ class _LineReader:
         repair.read_dunes(table, reading.ground, sections.offsets)
         table["rank"] = [self.rank[survey] for survey in surveys]
         table["survey_date"] = [_iso(survey.date) for survey in surveys]
-        table["ground"] = list(reading.ground)
+        table["ground"] = reading.ground.rows()
         return table
 
     def _crest_envelope(self, table: pd.DataFrame, surfaces: list[Surface]) -> Array:
@@ -228,12 +229,30 @@ class _LineReader:
             middle = np.mean(repair.crest_band(table, chainage), axis=0)
             if np.isnan(middle).any():
                 continue
-            levels = xs.newest_levels(surfaces, self._frame(chainage).places(middle[:, None] + across))[0]
+            levels = self._walked(surfaces, chainage, middle[:, None] + across)
             levels = xs.smooth(levels.astype(float), np.full(len(levels), 1.3 * xs.STEP))  # as a station's crest is
             highest = np.nan_to_num(levels, nan=-1e4).max(axis=1)
             closed = ndimage.grey_closing(highest, repair.DIP_CELLS + 1, mode="nearest")
             envelope[start:stop] = np.interp(stations[start:stop], chainage, closed)
         return envelope
+
+    def _walked(self, surfaces: list[Surface], chainage: Array, offsets: Array) -> Array:
+        """The newest levels at offsets of shape (chainages, n)."""
+        frame = self._frame(chainage)
+        return np.vstack(
+            xs.newest_along(surfaces, [frame.transects(offsets[rows], rows) for rows in xs.chunks(chainage)])
+        )
+
+    def _highest_across(self, surfaces: list[Surface], chainage: Array, outer: Array, inner: Array) -> Array:
+        """The highest ground on a band and a metre beside it. Each row holds the places between two stations."""
+        shares, highest = np.linspace(0, 1, 15), []
+        for batch in xs.batches(chainage[:, 0], chainage.shape[1] * len(shares) * len(surfaces)):
+            parts = []
+            for rows in batch:
+                first, last = outer[rows].reshape(-1, 1), inner[rows].reshape(-1, 1)
+                parts.append(self._frame(chainage[rows].ravel()).transects(first - 1 + (last - first + 2) * shares))
+            highest += [levels.max(axis=1) for levels in xs.newest_along(surfaces, parts)]
+        return np.concatenate(highest).reshape(chainage.shape)
 
     def _with_narrow_dips(self, table: pd.DataFrame, surfaces: list[Surface]) -> pd.DataFrame:
         """Water finds a cut of a few metres, so walk the crest between the stations too."""
@@ -251,14 +270,9 @@ class _LineReader:
         outer, inner = repair.crest_band(table, chainage)
         if np.isnan(outer).any():
             return table
-        across = outer[:, None] - 1 + (inner - outer + 2)[:, None] * np.linspace(0, 1, 15)
-        walked = []
-        for rows in np.array_split(
-            np.arange(len(chainage)).reshape(len(gaps), -1), -(-across.size // xs.POINTS_AT_ONCE)
-        ):
-            places = self._frame(chainage[rows.ravel()]).places(across[rows.ravel()]).reshape(len(rows), -1, 2)
-            walked.append(xs.newest_levels(surfaces, places)[0].reshape(*rows.shape, -1).max(axis=2))
-        highest = np.vstack(walked)
+        highest = self._highest_across(
+            surfaces, *(of_gap.reshape(len(gaps), -1) for of_gap in (chainage, outer, inner))
+        )
         highest = np.maximum(highest[:, 1:], highest[:, :-1])  # one low cell is noise; two in a row are a dip
         highest = np.nan_to_num(highest, nan=np.inf)
         beside = np.minimum(level[gaps], level[gaps + 1]) - DIP_DEPTH - 2 * table["crest_error"].to_numpy()[gaps]
@@ -271,7 +285,7 @@ class _LineReader:
         swerve = np.arange(-NEAR_LINE, NEAR_LINE + xs.STEP, xs.STEP)
         outer, inner = repair.crest_band(table, at)
         around = np.hstack([outer[:, None] + swerve, inner[:, None] + swerve])
-        nearby = np.nan_to_num(xs.newest_levels(surfaces, self._frame(at).places(around))[0], nan=-np.inf).max(axis=1)
+        nearby = np.nan_to_num(self._walked(surfaces, at, around), nan=-np.inf).max(axis=1)
         is_dip = nearby < beside[dipping]
         dipping, at = dipping[is_dip], at[is_dip]
         dips = table.iloc[gaps[dipping]].assign(

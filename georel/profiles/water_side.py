@@ -50,9 +50,8 @@ def water_side_evidence(stations: Stations) -> WaterSideEvidence:
     shores, ditches = np.zeros((2, len(table), 2))
     for row, station in enumerate(table.itertuples()):
         outer, inner = (round((at - stations.offsets[0]) / STEP) for at in (station.at_outer_toe, station.at_inner_toe))
-        for side, (ground, toe) in enumerate(
-            ((station.ground[::-1], len(stations.offsets) - 1 - outer), (station.ground, inner))
-        ):
+        levels = np.asarray(station.ground)
+        for side, (ground, toe) in enumerate(((levels[::-1], len(levels) - 1 - outer), (levels, inner))):
             shores[row, side] = _shore_level(ground, toe)
             ditches[row, side] = find_ditch(ground.astype(float), toe) is not None
     outer_shore, inner_shore = map(_share_at_one_level, shores.T)

@@ -79,9 +79,9 @@ def reading(stations: pd.DataFrame, name: str) -> Array:
 def down_to_the_beach(stations: pd.DataFrame, offsets: Array, water_level: float) -> Profiles:
     """The profiles that reach below an ordinary year's storm on the water side; none if too many do not."""
     chainage, grounds = [], []
-    for at, levels in stations.set_index("chainage_m")["ground"].dropna().items():
-        seen = ~np.isnan(levels)
-        offset, level = offsets[seen], levels[seen].astype(float)
+    for at, stored in stations.set_index("chainage_m")["ground"].dropna().items():
+        seen = ~np.isnan(levels := np.asarray(stored, float))
+        offset, level = offsets[seen], levels[seen]
         shore = np.append(0, np.cumsum(np.diff(offset) > OPEN_WATER))
         on_this_shore = shore == shore[np.abs(offset).argmin()]
         offset, level = offset[on_this_shore], level[on_this_shore]

@@ -112,7 +112,7 @@ def ditches(stations: pd.DataFrame, offsets: Array) -> Array:
             continue
         step = offsets[1] - offsets[0]
         is_inside = (offsets >= near - step) & (offsets <= far + step)
-        x, z = offsets[is_inside], ground[is_inside].astype(float)
+        x, z = offsets[is_inside], np.asarray(ground, float)[is_inside]
         if (is_water := np.isnan(z)).all():
             continue
         if is_water.any():

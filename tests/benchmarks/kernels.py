@@ -123,9 +123,12 @@ def cross_sections(folder):
     frame = xs.CrossSections(chainage, line.points(chainage), line.landward(chainage, "right"), offsets, *[None] * 2)
     with parallel.spread():
         own, (levels, *_) = best(lambda: xs.sample_surfaces([project.surveys[0].surface], frame))
-    places, decoding = frame.places(offsets[None])[: SAMPLED // 2].reshape(-1, 2), coasts.decoding(tiles)
+    places, decoding = (
+        np.dstack(frame.transects(offsets).places())[: SAMPLED // 2].reshape(-1, 2),
+        coasts.decoding(tiles),
+    )
     with rasterio.open(tiles[0]) as raster:
-        other = best(lambda: list(raster.sample(places.tolist())), 1)[0] * levels.size / len(places)
+        other = best(lambda: list(raster.sample(places.tolist())), 1)[0] * len(levels) * levels.width / len(places)
     yield (
         "Cross-sections of 100 km",
         seconds(own),

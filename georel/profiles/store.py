@@ -1,0 +1,83 @@
+"""The levels of all cross-sections, kept in a temporary file, since those of a long line would fill the memory."""
+
+import tempfile
+import threading
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from georel.arrays import Array, runs
+from georel.errors import GeorelError
+
+MOST_IN_MEMORY = 2**23  # bytes; a short line needs no file
+
+
+class LevelStore:
+    """Rows of equal length, of which only those asked for are in memory.
+
+    >>> store = LevelStore(width=2)
+    >>> store.append(np.array([[1.0, 2], [3, 4], [5, 6]]))
+    >>> store[1:].tolist(), np.asarray(store.rows()[0]).tolist()
+    ([[3.0, 4.0], [5.0, 6.0]], [1.0, 2.0])
+    """
+
+    def __init__(self, width: int) -> None:
+        self.width, self._count, self._lock = width, 0, threading.Lock()
+        self._file = tempfile.SpooledTemporaryFile(MOST_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def append(self, levels: Array) -> None:
+        try:
+            with self._lock:
+                self._file.seek(4 * self.width * self._count)
+                self._file.write(levels.astype(np.float32, copy=False).tobytes())
+                self._file.flush()
+        except OSError as error:
+            raise GeorelError(
+                f"The cross-sections cannot be kept in a temporary file ({error}). Free some disk space, or name "
+                "another folder in the environment variable TMPDIR."
+            ) from None
+        self._count += len(levels)
+
+    def __getitem__(self, rows: int | slice | Array) -> Array:
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(self._count))
+        if not isinstance(rows, np.ndarray):
+            return self._read(rows, np.empty(self.width, np.float32))
+        levels = np.empty((len(rows), self.width), np.float32)
+        for start, stop in runs(rows - np.arange(len(rows))):
+            self._read(int(rows[start]), levels[start:stop])
+        return levels
+
+    def _read(self, first: int, into: Array) -> Array:
+        with self._lock:
+            self._file.seek(4 * self.width * first)
+            if self._file.readinto(into.data) != into.nbytes:
+                raise IndexError(first)
+        return into
+
+    def rows(self) -> Array:
+        """A stand-in for each row, to put in a table."""
+        return np.fromiter((StoredRow(self, row) for row in range(self._count)), object, self._count)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class StoredRow:
+    """NumPy takes it for its levels, and a copy or a pickle of it is those levels."""
+
+    store: LevelStore
+    row: int
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self.store[self.row], dtype)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.array, (self.store[self.row],)
+
+
+Levels = Array | LevelStore  # (stations, offsets), NaN in holes
