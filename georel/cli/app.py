@@ -258,6 +258,20 @@ def history(project: Project, out: Out = None) -> None:
 
 
 @app.command()
+def restore(
+    project: Project,
+    runs: Annotated[
+        list[int] | None, typer.Argument(metavar="[RUN]...", help="The numbers of the runs. [default: all]")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Make earlier runs in the history whole again."""
+    from georel.cli import commands
+
+    commands.restore(project, runs or [], out)
+
+
+@app.command()
 def diff(
     project: Project,
     before: Annotated[

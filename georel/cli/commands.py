@@ -18,8 +18,10 @@ from georel.inputs.project_file import explain, find_project_file, parse_setting
 from georel.inputs.schema.keys import KeyBlock
 from georel.inputs.schema.settings import LineSettings, SurveySettings
 from georel.outputs.catalogue import variables_of
+from georel.outputs.folder import restore_runs
 from georel.outputs.gis import exports
 from georel.outputs.gis.geopackage import read_geopackage
+from georel.outputs.packing import whole_geopackage
 from georel.outputs.palette import swatches
 from georel.outputs.starter.demo import write_demo
 from georel.outputs.starter.init import check_new_project, replace_text, with_survey, with_works, write_first_project
@@ -109,9 +111,22 @@ def _runs(path: Path, out: Path | None) -> dict[int, Path]:
     raise GeorelError(f"{folder}: holds no runs yet. Make one with `georel run`, or name their folder with --out.")
 
 
+def _numbered(runs: dict[int, Path], number: int) -> Path:
+    if number not in runs:
+        raise GeorelError(f"{runs[max(runs)].parent}: has no run {number}. `georel history` lists them.")
+    return runs[number]
+
+
 def history(path: Path, out: Path | None) -> None:
     runs = _runs(path, out)
     terminal.show_history({number: read_record(folder) for number, folder in runs.items()}, runs[max(runs)].parent)
+
+
+def restore(path: Path, numbers: list[int], out: Path | None) -> None:
+    runs = _runs(path, out)
+    wanted = [_numbered(runs, number) for number in numbers or runs]
+    restore_runs(results_folder(path, out), wanted)
+    terminal.say(*(f"{run} is whole, and stays so." for run in wanted))
 
 
 def diff(path: Path, before: int | None, after: int | None, out: Path | None) -> None:
@@ -121,10 +136,7 @@ def diff(path: Path, before: int | None, after: int | None, out: Path | None) ->
         terminal.say("There is only one run so far, so nothing to compare it with.")
         return
     before = list(runs)[-2] if before is None else before
-    for number in (before, after):
-        if number not in runs:
-            raise GeorelError(f"{runs[max(runs)].parent}: has no run {number}. `georel history` lists them.")
-    old, new = read_record(runs[before]), read_record(runs[after])
+    old, new = (read_record(_numbered(runs, number)) for number in (before, after))
     terminal.show_diff(before, after, old, new, change_rows(compare(old, new)))
 
 
@@ -132,7 +144,8 @@ def export(path: Path, formats: list[str], to: Path | None, out: Path | None) ->
     runs = _runs(path, out)
     last = runs[max(runs)]
     classes = swatches(read_summary(last))
-    layers = read_geopackage(last / "results.gpkg")
+    with whole_geopackage(last) as geopackage:
+        layers = read_geopackage(geopackage)
     names = [name.strip() for listed in formats for name in listed.split(",")]
     for folder in exports.export(layers, classes, names, to or results_folder(path, out) / "export"):
         terminal.say(f"Wrote {folder}")

@@ -236,7 +236,7 @@ def show_history(runs: dict[int, Record], folder: Path) -> None:
         for number, record in runs.items()
     ]
     show_table("Runs", ["Run", "When (UTC)", "Newest survey", "Sections", "The line, per year"], rows)
-    say("", f"Each run's results are kept whole in {folder}.")
+    say("", f"The runs are kept in {folder}. Earlier ones are packed; `georel restore` makes them whole.")
 
 
 def show_diff(before: int, after: int, old: Record, new: Record, changes: pd.DataFrame) -> None:

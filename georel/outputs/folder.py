@@ -14,7 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from georel.errors import GeorelError
 from georel.inputs.history import HISTORY_FOLDER, RECORD_FILE, REPLACED, Record, read_record, run_folders
-from georel.outputs import showing
+from georel.outputs import packing, showing
 from georel.outputs.gis.flood_rasters import write_flood_rasters
 from georel.outputs.gis.geopackage import write_geopackage
 from georel.outputs.gis.qgis_project import write_qgis_project
@@ -48,6 +48,8 @@ def check_folder(folder: Path) -> None:
         with _staging(folder) as stage:
             # It may have been another run at work, which has now finished.
             if showing.is_incomplete(folder) and (runs := run_folders(folder)):
+                if packing.is_packed(runs[max(runs)]):  # a later one was removed
+                    packing.restore(runs[max(runs)], stage)
                 _copy_for_showing(runs[max(runs)], stage)
                 _show(stage, folder, runs[max(runs)])
 
@@ -65,12 +67,20 @@ def publish(results: Run, folder: Path, earlier: list[Record], advance: Advance)
         written = _write_for_showing(results, folder, stage, advance)
         if not is_repeat:
             kept = _add_to_history(written, folder / HISTORY_FOLDER)
-        elif results.plan is None:
+        elif results.plan is None and not packing.is_packed(runs[max(runs)]):
             kept = runs[max(runs)]
-        else:  # the same figures, now with a plan, which exports read from the history
+        else:  # the same figures, now whole or with a plan, which exports read from the history
             kept = _replace_in_history(written, runs[max(runs)])
         _warn_of_saved_project(results, _show(stage, folder, kept))
+        for run in list(run_folders(folder).values())[:-1]:
+            packing.pack(run, stage)
     results.folder = folder
+
+
+def restore_runs(folder: Path, runs: list[Path]) -> None:
+    with _staging(folder) as stage:
+        for run in runs:
+            packing.restore(run, stage)
 
 
 def what_if_folder(folder: Path, default: Path) -> Path:
@@ -150,6 +160,7 @@ def _refuse_to_replace_inputs(results: Run, folder: Path, written: Path) -> None
 
 def _add_to_history(written: Path, history: Path) -> Path:
     numbers = [int(run.name) for run in history.iterdir() if run.name.isdecimal()]
+    packing.mark_as_written(written)
     sync(*written.iterdir(), written)
     kept = written.rename(history / f"{max(numbers, default=0) + 1:04d}")
     sync(history, history.parent)
@@ -159,6 +170,7 @@ def _add_to_history(written: Path, history: Path) -> Path:
 def _replace_in_history(written: Path, kept: Path) -> Path:
     """Between the two renames, the history reads the run under its other name."""
     shutil.copyfile(kept / RECORD_FILE, written / RECORD_FILE)
+    packing.mark_as_written(written)
     sync(*written.iterdir(), written)
     kept.rename(kept.with_suffix(REPLACED))
     written.rename(kept)

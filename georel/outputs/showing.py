@@ -120,8 +120,8 @@ def show(new: Path, folder: Path, scratch: Path) -> Path | None:
 
     was_incomplete = is_incomplete(folder)
     both = Manifest([*before.files, *after.files], [*before.project_checksums, *after.project_checksums])
-    _put(json.dumps(asdict(both)), folder / MANIFEST, scratch)
-    _put(NOTICE_TEXT, folder / NOTICE, scratch)
+    put(json.dumps(asdict(both)), folder / MANIFEST, scratch)
+    put(NOTICE_TEXT, folder / NOTICE, scratch)
     begun: list[Move] = []
     try:
         for moves in (leaving[:1], leaving[1:], coming[:-1], coming[-1:]):
@@ -146,7 +146,8 @@ def _refuse_open_files(folder: Path, files: list[Path]) -> None:
         raise PermissionError(None, None, str(folder / GEOPACKAGE))
 
 
-def _put(text: str, path: Path, scratch: Path) -> None:
+def put(text: str, path: Path, scratch: Path) -> None:
+    """Write a file so that it is there whole, or not at all."""
     unfinished = scratch / path.name
     unfinished.write_text(text, encoding="utf-8")
     sync(unfinished)
@@ -161,6 +162,6 @@ def _undo(moves: list[Move]) -> None:
 
 
 def _finish(manifest: Manifest, folder: Path, scratch: Path) -> None:
-    _put(json.dumps(asdict(manifest)), folder / MANIFEST, scratch)
+    put(json.dumps(asdict(manifest)), folder / MANIFEST, scratch)
     (folder / NOTICE).unlink()
     sync(folder)

@@ -3,9 +3,12 @@
 import errno
 import json
 import os
+import re
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
@@ -71,8 +74,14 @@ for moment in itertools.count():
 
 
 def files_in(folder):
+    """Packing a GeoPackage keeps its rows, and not its bytes."""
     names = [path.name for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")]
-    return {name: (folder / name).read_bytes() for name in names if name != "record.json"}
+    files = {name: (folder / name).read_bytes() for name in names if name != "record.json"}
+    if "results.gpkg" in files:
+        with closing(sqlite3.connect(folder / "results.gpkg")) as database:
+            tables = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+            files["results.gpkg"] = {name: database.execute(f"SELECT * FROM {name}").fetchall() for name in tables}
+    return files
 
 
 def run_with_file(monkeypatch, project, name):
@@ -102,7 +111,10 @@ def test_a_run_killed_at_any_moment_never_mixes_two_runs(tmp_path, monkeypatch, 
     for folder in (project / "results" for project in moments):
         runs, shown = run_folders(folder), files_in(folder)
         assert list(runs) in ([1], numbers)
-        assert all(files_in(run) in (old, new) for run in runs.values())
+        publishing.restore_runs(
+            copy := shutil.copytree(folder, folder.with_name("copy")), [*run_folders(copy).values()]
+        )
+        assert all(files_in(run) in (old, new) for run in run_folders(copy).values())
         has_notice = shown.pop("INCOMPLETE.txt", None) is not None
         assert shown.items() <= old.items() or shown.items() <= new.items()
         assert ("summary.json" in shown) == (shown in (old, new))
@@ -115,7 +127,7 @@ def test_a_run_killed_at_any_moment_never_mixes_two_runs(tmp_path, monkeypatch, 
     folder = georel.run(moments[5]).folder
     assert set(files_in(folder)) == set(FILES)
     assert_consistent(folder)
-    assert sorted(path.name for path in (folder / "history").iterdir() if path.name != ".lock") == [
+    assert sorted(path.name for path in (folder / "history").iterdir() if path.name not in (".lock", "shared")) == [
         f"{number:04d}" for number in numbers
     ]
 
@@ -212,6 +224,38 @@ def test_files_that_georel_did_not_write_are_never_touched(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_earlier_runs_are_packed_and_come_back_whole_in_any_order(tmp_path, cli):
+    project, runs = scanned_project(tmp_path, Dike(), f"[analysis]\nfragility = false\n{OVERFLOW_ONLY}"), []
+    history, text = tmp_path / "results/history", project.read_text()
+    for level in (3.0, 3.1, 3.2, 3.3):
+        project.write_text(re.sub(r"loc = [\d.]+", f"loc = {level}", text))
+        runs.append(files_in(georel.run(project).folder))
+        if level == 3.2:
+            (history / "0003/results.qgz").write_text("with my own layers")
+    assert "georel restore PROJECT 2" in (history / "0002/PACKED.txt").read_text()
+    assert files_in(history / "0002")["results.gpkg"]["sections"] == runs[1]["results.gpkg"]["sections"]
+    assert files_in(history / "0003") == runs[2] | {"results.qgz": b"with my own layers"}
+    first, second = sorted((history / "shared").iterdir(), key=lambda path: path.stat().st_mtime_ns)
+    assert second.stat().st_size < first.stat().st_size / 2
+
+    (history / "0001").rename(tmp_path / "moved")
+    shutil.rmtree(history / "0003")
+    shutil.rmtree(history / "0004")
+    assert cli("export", project, "--format", "geoparquet")[0] == 0
+    stations = pd.read_parquet(tmp_path / "results/export/geoparquet/stations.parquet")
+    assert len(stations) == len(runs[1]["results.gpkg"]["stations"]) > 0
+
+    packed, intact = files_in(history / "0002"), first.read_bytes()
+    first.write_bytes(intact[:500] + bytes(5000) + intact[5500:])
+    status, said = cli("restore", project, 2)
+    assert status == 2 and "lacks parts of run 0002" in said and files_in(history / "0002") == packed
+    first.write_bytes(intact)
+    (tmp_path / "moved").rename(history / "0001")
+    assert cli("restore", project)[0] == 0
+    georel.run(project)
+    assert [files_in(history / name) for name in ("0001", "0002")] == runs[:2]
+
+
 def test_results_of_format_1_open_whole(tmp_path, cli):
     project = shutil.copytree(Path(__file__).parents[1] / "format1", tmp_path / "project")
     stored = read_record(project / "results/history/0002")
@@ -219,7 +263,9 @@ def test_results_of_format_1_open_whole(tmp_path, cli):
     assert "split, lowered" in cli("diff", project)[1]
     assert cli("export", project)[0] == 0
     assert len(gpd.read_file(project / "results/export/geojson/sections.geojson")) == len(stored.sections)
+    history = {run: files_in(run) for run in run_folders(project / "results").values()}
     sections = georel.run(project).sections
+    assert history == {run: files_in(run) for run in history}
     assert sections[["section_id", "from_m"]].to_numpy().tolist() == [[each.id, each.start] for each in stored.sections]
     assert sections["pf"].tolist() == pytest.approx([each.pf for each in stored.sections], rel=0.15)
 
