@@ -10,8 +10,8 @@ from georel.errors import GeorelError, located
 from georel.inputs.stix_archive import Archive, Document, is_given, number, open_archive, points, reading
 from georel.inputs.stix_stages import StageReader, StixStage
 from georel.mechanisms.soil.layers import Layers
-from georel.mechanisms.soil.search import ANYWHERE, BISHOP, UPLIFT_VAN, Range, SearchArea
-from georel.mechanisms.soil.slices import circle
+from georel.mechanisms.soil.search import BISHOP, UPLIFT_VAN, SearchArea
+from georel.mechanisms.soil.slices import ANYWHERE, Range, circle
 
 MOST_STAGES = 100
 METHODS = {

@@ -11,7 +11,8 @@ from scipy.special import ndtri
 from georel.arrays import Array
 from georel.errors import GeorelError
 from georel.inputs.stix_archive import REMEDY, Archive, Document, line, number, points, reading
-from georel.mechanisms.soil.layers import SAME_PLACE, Layers, Polyline, level_at
+from georel.mechanisms.soil.layers import Layers
+from georel.mechanisms.soil.lines import SAME_PLACE, Polyline, level_at
 from georel.mechanisms.soil.stages import Stage, StateLine, UniformLoad
 from georel.mechanisms.soil.strength import STEEPEST_FRICTION, Soil
 from georel.mechanisms.soil.water import DRY, ReferenceLine, WaterNet
@@ -259,17 +260,16 @@ class StageReader:
         for layer, soil in enumerate(stage.soils):
             row, strip = np.unravel_index(np.argmax(areas * (layers.layer == layer)), areas.shape)
             x, z = middles[[strip]], levels[row : row + 2, [strip]].mean(axis=0)
-            verticals = before.stage.layers.verticals(x)
-            earlier = int(before.stage.layers.layer_on(verticals, z)[0])
-            if soil.pop is None and z <= verticals.ground and (earlier, "pop") in before.distributions:
+            point = before.stage.layers.points(x, z)
+            earlier = int(point.layer[0])
+            if soil.pop is None and z <= point.ground and (earlier, "pop") in before.distributions:
                 self.distributions[layer, "pop"] = before.distributions[earlier, "pop"]
 
 
 def _sides_of_phreatic_line(layers: Layers, water: WaterNet, count: int) -> Array:
     """(layers, 2): whether each has soil above the line, and below it."""
     x = np.concatenate([layers.edges - SAME_PLACE, layers.edges + SAME_PLACE, water.phreatic[:, 0]])
-    verticals = layers.verticals(x)
-    levels, layer = verticals.levels - level_at(water.phreatic, x), layers.layer[:, verticals.strip]
+    levels, layer = layers.levels_at(x) - level_at(water.phreatic, x), layers.layer[:, layers.strip_at(x)]
     has_soil = levels[:-1] > levels[1:]
     sides = layer[has_soil & (levels[:-1] > 0)], layer[has_soil & (levels[1:] < 0)]
     return np.column_stack([np.isin(np.arange(count), side) for side in sides])

@@ -8,7 +8,7 @@ import numpy as np
 from georel.arrays import Array
 from georel.inputs.stix import Calculation
 from georel.mechanisms.soil.equilibrium import safety
-from georel.mechanisms.soil.layers import mirrored
+from georel.mechanisms.soil.lines import mirrored
 from georel.mechanisms.soil.search import BISHOP, UPLIFT_VAN, Critical, SearchArea
 from georel.mechanisms.soil.slices import cut, mirrored_surface
 from georel.mechanisms.soil.stages import Stage

@@ -13,7 +13,8 @@ from georel.mechanisms.definitions import Ground
 from georel.mechanisms.ground import CORNERS, SHAPE, SURROUNDINGS, reshaped
 from georel.mechanisms.soil.dike_water import Aquifer, Dike, dike_water_net
 from georel.mechanisms.soil.equilibrium import safety
-from georel.mechanisms.soil.layers import Layers, Polyline, level_at, mirrored
+from georel.mechanisms.soil.layers import Layers
+from georel.mechanisms.soil.lines import Polyline, level_at, mirrored
 from georel.mechanisms.soil.random_strengths import RandomStrengths
 from georel.mechanisms.soil.search import Critical, SearchArea, critical_near, critical_surface
 from georel.mechanisms.soil.slices import FINE, Slices, cut
@@ -58,7 +59,7 @@ class Slope(ABC):
     def crest_level(self) -> float: ...
 
     def safety(self, stage: Stage, log_ratios: Array, slices: Slices) -> Array:
-        heights = slices.height_in_layers(stage.layers, len(stage.soils))
+        heights = slices.height_in_layers(len(stage.soils))
         return safety(stage, slices, self.strengths.on_surfaces(log_ratios, heights))
 
     def critical(self, case: Case) -> list[Critical | None]:
@@ -172,12 +173,9 @@ class DikeSlope(Slope):
         return Layers.from_bottoms(ground, self.subsoil.bottoms)
 
     @cached_property
-    def _turned_layers(self) -> Layers:
-        return self._layers if self.sign > 0 else self._layers.mirrored()
-
-    @cached_property
     def areas(self) -> list[SearchArea]:
-        return [SearchArea.around(self._turned_layers, *self.top_and_toe, method) for method in self.subsoil.methods]
+        layers = self._layers if self.sign > 0 else self._layers.mirrored
+        return [SearchArea.around(layers, *self.top_and_toe, method) for method in self.subsoil.methods]
 
     def stage(self, level: float, damping: float) -> Stage:
         """Water above the crest is a matter of overflow. Outside the outer slope it has fallen again."""
@@ -199,10 +197,16 @@ class DikeSlope(Slope):
         )
         storm = water_at(level=level, fallen_to=conditions.get("low_water_level"))
         if subsoil.is_undrained:
-            stage = Stage(self._layers, subsoil.soils, water_at(level=daily_level)).then(storm, self._traffic)
+            if (key := (daily_level, damping)) not in self._daily_stages:
+                self._daily_stages[key] = Stage(self._layers, subsoil.soils, water_at(level=daily_level))
+            stage = self._daily_stages[key].then(storm, self._traffic)
         else:
             stage = Stage(self._layers, subsoil.soils, storm, self._traffic, is_classic=not has_daily_stage)
         return stage if self.sign > 0 else stage.mirrored()
+
+    @cached_property
+    def _daily_stages(self) -> dict[tuple[float, float], Stage]:
+        return {}
 
     @property
     def _traffic(self) -> tuple[UniformLoad, ...]:

@@ -161,7 +161,8 @@ def _log_factors(slopes: list[DikeSlope], case: Case, starts: list[Array], effor
     for slope in slopes:
         if slope.key not in factors:
             known = [np.array(pair) for pair in zip(starts, last, strict=True)]
-            last, factors[slope.key] = slope.least_near(case, known, effort)
+            # On a copy, so that the layers of a long line do not stay in memory.
+            last, factors[slope.key] = replace(slope).least_near(case, known, effort)
     return np.log([factors[slope.key] for slope in slopes])
 
 

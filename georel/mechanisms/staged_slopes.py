@@ -7,11 +7,11 @@ import numpy as np
 
 from georel.arrays import Array
 from georel.mechanisms.slopes import Slope
-from georel.mechanisms.soil.layers import level_at
+from georel.mechanisms.soil.lines import level_at
 from georel.mechanisms.soil.random_strengths import RandomStrengths
 from georel.mechanisms.soil.search import SearchArea
 from georel.mechanisms.soil.stages import Stage
-from georel.mechanisms.soil.water import WaterNet
+from georel.mechanisms.soil.water import Water, WaterNet
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,13 @@ class BlendedNet(WaterNet):
     nets: tuple[WaterNet, ...] = ()
     share: float = 0.0
 
-    def pore_pressure(self, x: Array, z: Array, ground: Array) -> Array:
+    def at(self, x: Array, z: Array, ground: Array) -> Water:
         phreatic = level_at(self.phreatic, x)
         # Each net's head is its own phreatic level at that line, so its excess over still water blends without jumps.
-        low, high = (
-            net.pore_pressure(x, z, ground) - self.water_weight * np.maximum(level_at(net.phreatic, x) - z, 0)
-            for net in self.nets
-        )
-        return np.maximum(self.water_weight * (phreatic - z) + low + self.share * (high - low), 0) * (z <= phreatic)
+        waters = (net.at(x, z, ground) for net in self.nets)
+        low, high = (water.pore_pressure - self.water_weight * np.maximum(water.phreatic - z, 0) for water in waters)
+        pressure = self.water_weight * (phreatic - z) + low + self.share * (high - low)
+        return Water(phreatic, np.maximum(pressure, 0) * (z <= phreatic))
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from georel.mechanisms.slope_margins import (
     tables_of,
 )
 from georel.mechanisms.slopes import SAFEST, Case
-from georel.mechanisms.soil.layers import level_at
+from georel.mechanisms.soil.lines import level_at
 from georel.mechanisms.soil.random_strengths import RandomStrengths
 from georel.mechanisms.soil.search import BISHOP, UPLIFT_VAN
 from georel.mechanisms.soil.stages import Stage

@@ -13,7 +13,7 @@ from georel.mechanisms.run_up import Attack, Berm, Face, Slope, WavesOnSlope
 from georel.mechanisms.soil.equilibrium import safety
 from georel.mechanisms.soil.layers import Layers
 from georel.mechanisms.soil.search import BISHOP, LEAST_DEPTH, SearchArea, critical_surface
-from georel.mechanisms.soil.slices import cut
+from georel.mechanisms.soil.slices import Limits, cut
 from georel.mechanisms.soil.stages import Stage
 from georel.mechanisms.soil.strength import Soil
 from georel.mechanisms.soil.water import WaterNet
@@ -224,6 +224,6 @@ def test_the_search_finds_the_global_minimum_on_layered_sections_with_a_berm(see
 
     depths = np.append(np.arange(-10, 4, 0.5), np.array([0, first, second]) + 2e-3)
     everywhere = np.stack(np.meshgrid(np.arange(0, 40, 1.0), np.arange(1, 40, 1.5), depths), axis=-1).reshape(-1, 3)
-    slices = cut(layers, everywhere[:, [0, 1, 0, 1, 2]], 1)
-    least = safety(stage, slices)[slices.depth >= LEAST_DEPTH].min()
+    slices = cut(layers, everywhere[:, [0, 1, 0, 1, 2]], 1, Limits(least_depth=LEAST_DEPTH))
+    least = safety(stage, slices).min()
     assert critical_surface(stage, SearchArea.around(layers, 0, 15 + berm, BISHOP)).factor_of_safety < 1.01 * least

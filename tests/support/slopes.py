@@ -10,7 +10,7 @@ import numpy as np
 from georel.mechanisms.soil.dike_water import Aquifer, Dike, dike_water_net
 from georel.mechanisms.soil.layers import Layers
 from georel.mechanisms.soil.stages import Stage, UniformLoad
-from georel.mechanisms.soil.strength import Soil
+from georel.mechanisms.soil.strength import PARAMETERS, Soil
 from georel.mechanisms.soil.water import DRY, WaterNet
 
 BISHOP_CASES = json.loads((Path(__file__).parents[1] / "reference/mechanisms/bishop.json").read_text())["cases"]
@@ -40,6 +40,14 @@ def soft_dike(level, damping, soils=UNDRAINED):
     return Stage(LAYERS, soils, daily).then(high, (UniformLoad(2, 4.5, 13),))
 
 
+def strengths_of(changes, surfaces):
+    """For the four layers of that dike, from values by a layer's number and the name of a parameter."""
+    strengths = np.full((surfaces, 4, len(PARAMETERS)), np.nan)
+    for (layer, name), value in changes.items():
+        strengths[:, layer, PARAMETERS.index(name)] = np.tan(np.radians(value)) if name == "friction_angle" else value
+    return strengths
+
+
 def bishop_case(case):
     """The stage, turned if need be so that it slides towards +x; the sign of that turn; and the crest and the toe."""
     tops = [np.array(layer["top"], dtype=float) for layer in case["layers"]]
@@ -47,7 +55,9 @@ def bishop_case(case):
     ground = np.column_stack([x, np.max([np.interp(x, *top.T, left=-1e9, right=-1e9) for top in tops], axis=0)])
     soils = tuple(Soil(*(layer[key] for key in ("name", "gamma", "gamma_sat", "c", "phi"))) for layer in case["layers"])
     water = WaterNet(np.array(case["phreatic"] or DRY, dtype=float), water_weight=case["gamma_w"])
-    stage = Stage(Layers.from_tops(ground, tops, case["base"]), soils, water)
+    # A point belongs to the last layer whose top is at or above it. A top exists only between its own ends.
+    bottoms = [np.vstack([(top[0, 0], case["base"]), top, (top[-1, 0], case["base"])]) for top in tops[1:]]
+    stage = Stage(Layers.from_bottoms(ground, [*bottoms, case["base"]]), soils, water)
     centre = case["critical_circle"]["xc"]
     sign = 1 if np.interp(centre - 10, *ground.T) > np.interp(centre + 10, *ground.T) else -1
     stage = stage if sign == 1 else stage.mirrored()

@@ -9,7 +9,7 @@ import pandas as pd
 from georel.inputs.stix import read_stix
 from georel.inspection.slope_file import on_surface, recompute
 from georel.mechanisms.soil.dike_water import Aquifer, Dike, dike_water_net
-from georel.mechanisms.soil.layers import level_at
+from georel.mechanisms.soil.lines import level_at
 from georel.mechanisms.soil.search import BISHOP, UPLIFT_VAN, SearchArea, critical_surface
 from tests.conftest import DATA
 

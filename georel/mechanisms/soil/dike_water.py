@@ -1,14 +1,18 @@
 """The water net of a dike during a long high water, from its shape and its aquifer. The outer water is towards −x."""
 
+import math
 from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from georel.arrays import Array
+from georel.compiled import formula, in_place
 from georel.mechanisms.definitions import WATER_WEIGHT
-from georel.mechanisms.soil.layers import Layers, Polyline, level_at
-from georel.mechanisms.soil.stages import Stage
-from georel.mechanisms.soil.strength import Soil
+from georel.mechanisms.soil.layers import Layers, soil_weight
+from georel.mechanisms.soil.lines import Polyline, Strips, distinct, level_at, level_near
+from georel.mechanisms.soil.strength import Soil, soil_table
 from georel.mechanisms.soil.water import ReferenceLine, WaterNet
 
 CORES = ("clay", "sand_on_clay", "sand")
@@ -29,6 +33,10 @@ class Dike:
     core: str = "clay"
     ditch: float | None = None  # where the phreatic line reaches the polder level
     daily_rise: float | None = None  # of the phreatic line under the crest; None: CLAY_DAILY_RISE in clay, else 0
+
+    @property
+    def corners(self) -> tuple[float, float, float, float]:
+        return self.outer_toe, self.outer_crest, self.inner_crest, self.inner_toe
 
 
 @dataclass(frozen=True)
@@ -60,13 +68,23 @@ class Aquifer:
         whole = before + base + behind
         return cls(layer, behind / whole, 1 - before / whole, inner, hinterland[1])
 
-    def decay(self, start: Array | float, end: Array) -> Array:
-        """The share of the excess head at one distance behind the toe that is left at a greater one."""
-        length = min(self.leakage_length, 1e9)
-        left_at_start, left_at_end = (np.maximum(self.hinterland_length - x, 1e-9) for x in (start, end))
-        return (
-            np.exp((start - end) / length) * np.expm1(-2 * left_at_end / length) / np.expm1(-2 * left_at_start / length)
-        )
+
+class _Numbers(NamedTuple):
+    """Of a dike, its water and its aquifer, as compiled code takes them."""
+
+    outer_toe: float
+    outer_crest: float
+    inner_toe: float
+    level: float
+    daily_level: float
+    polder_head: float
+    outer_damping: float
+    damping: float
+    leakage_length: float
+    hinterland_length: float
+    intrusion_length: float
+    relief: float
+    has_fallen: float
 
 
 def dike_water_net(
@@ -95,64 +113,37 @@ def dike_water_net(
     1.89
     """
     ground = layers.ground
-    x = np.union1d(layers.ground_in_steps[:, 0], [dike.outer_toe, dike.outer_crest, dike.inner_crest, dike.inner_toe])
-    is_dike = (x >= dike.outer_crest) & (x <= dike.inner_crest)
-    crest = float(level_at(ground, x[is_dike]).max())
-    level, daily_level = min(level, crest), min(daily_level, crest)  # higher water is a matter of overflow
-    outside = level if fallen_to is None else min(level, fallen_to)
+    outer_toe, outer_crest, inner_crest, inner_toe = corners = tuple(map(float, dike.corners))
+    crest = _highest(ground, outer_crest, inner_crest)
+    level, daily_level = float(min(level, crest)), float(min(daily_level, crest))  # higher water is overflow
+    outside = level if fallen_to is None else float(min(level, fallen_to))
 
     high, daily = (_through_dike(ground, dike, outer, polder_level) for outer in (level, daily_level))
+    shore = _shore(ground, outer_toe, inner_crest, outside)
+    x = distinct(np.concatenate([layers.ground_in_steps[:, 0], high[:, 0], daily[:, 0], [*corners, shore]]))
+    lines = np.empty((1 if aquifer is None else 7, len(x), 2))
+    lines[..., 0] = x
     bulge = _rain_bulge(dike, polder_level)
-    x = np.unique(np.concatenate([x, high[:, 0], daily[:, 0], [_shore(ground, dike, outside)]]))
-    surface = level_at(ground, x)
-    free_water = np.where(x < dike.outer_crest, outside, polder_level)
-    daily_line = np.maximum(level_at(daily, x), level_at(bulge, x))
-    phreatic = np.minimum(np.maximum(level_at(high, x), daily_line), np.maximum(surface, free_water))
+    _phreatic_line(ground, high, daily, bulge, outer_crest, outside, float(polder_level), lines[0])
     if aquifer is None:
-        return WaterNet(np.column_stack([x, phreatic]))
+        return WaterNet(lines[0])
 
-    def line(levels: Array) -> Polyline:
-        return np.column_stack([x, levels])
-
-    top = np.minimum(level_at(layers.top_of(aquifer.layer), x), surface)
-    weight = Stage(layers, soils, WaterNet(line(phreatic))).stresses(x, top).weight
-    head, daily_head = (
-        _aquifer_head(x, dike, aquifer, outer, polder_level, top + weight / WATER_WEIGHT)
-        for outer in (level, daily_level)
-    )
-    if fallen_to is not None:  # the sand is open to the outer water, and cannot hold more than its cover weighs
-        head = np.where(x < dike.outer_crest, np.minimum(head, top + weight / WATER_WEIGHT), head)
-    phreatic = np.maximum(phreatic, np.minimum(head, top))
-
-    # No reference line may come above the phreatic line, where it would stop counting all at once.
-    top = np.minimum(top, phreatic - 2 * THINNEST_ZONE) - THINNEST_ZONE
-    under_dike = np.interp(
-        x, [dike.outer_toe, dike.inner_toe], level_at(ground, np.array([dike.outer_toe, dike.inner_toe]))
-    )
-    base = np.maximum(np.minimum(under_dike, np.minimum(surface, phreatic)), top + 2 * THINNEST_ZONE)
-    zones = [(base, phreatic), (top, head)]
-    if aquifer.intrusion_length > 0:
-        # Where the cover is too thin for the zone, its line comes to lie on the straight course of the head.
-        intrusion = np.minimum(top + aquifer.intrusion_length, base - THINNEST_ZONE)
-        straight = head + (phreatic - head) * (intrusion - top) / (base - top)
-        room = np.clip((base - intrusion) / aquifer.intrusion_length * 4, 0, 1)
-        zones.insert(1, (intrusion, straight + room * (daily_head - straight)))
-    references = tuple(ReferenceLine(line(z), heads := line(levels), heads) for z, levels in zones)
-    return WaterNet(line(phreatic), references)
-
-
-def _shore(ground: Polyline, dike: Dike, level: float) -> float:
-    """The x at which the ground first reaches a level. Water as high as a flat crest soaks all of that crest."""
-    x = np.union1d(ground[:, 0], [dike.outer_toe, dike.inner_crest])
-    x = x[(x >= dike.outer_toe) & (x <= dike.inner_crest)]
-    z = np.maximum.accumulate(level_at(ground, x))
-    flooded = x - FLATTEST_SHORE * np.maximum(z - level, 0)
-    return max(float(np.interp(level, z, x)), float(flooded.max()))
+    polder_head = polder_level if aquifer.polder_head is None else aquifer.polder_head
+    lengths = min(aquifer.leakage_length, 1e9), aquifer.hinterland_length, aquifer.intrusion_length
+    given = level, daily_level, polder_head, aquifer.outer_damping, aquifer.damping, *lengths, aquifer.relief
+    numbers = _Numbers(*map(float, (outer_toe, outer_crest, inner_toe, *given, fallen_to is not None)))
+    weights, top = soil_table(soils, layers.layer_count).weights, layers.top_of(aquifer.layer)
+    if not len(top):
+        raise ValueError("the aquifer is none of the layers")
+    _reference_lines(numbers, ground, top, layers.strips, layers.layer_by_strip, weights, np.empty((3, len(x))), lines)
+    zones = (1, 3, 5) if aquifer.intrusion_length > 0 else (1, 5)
+    return WaterNet(lines[0], tuple(ReferenceLine(lines[zone], heads := lines[zone + 1], heads) for zone in zones))
 
 
 def _through_dike(ground: Polyline, dike: Dike, level: float, polder_level: float) -> Polyline:
     """The phreatic line before it is cut off at the ground."""
-    shore, toe = _shore(ground, dike, level), float(level_at(ground, dike.inner_toe))
+    shore = _shore(ground, float(dike.outer_toe), float(dike.inner_crest), level)
+    toe = float(level_at(ground, dike.inner_toe))
     head = max(level - toe, 0)
     at_toe = min(toe, max(level, polder_level))
     inside = {
@@ -161,30 +152,150 @@ def _through_dike(ground: Polyline, dike: Dike, level: float, polder_level: floa
         "sand": [(dike.inner_toe, at_toe + head / 4)],
     }[dike.core]
     drained = dike.inner_toe + TO_POLDER_LEVEL if dike.ditch is None else dike.ditch
-    x, z = np.array([(shore, level), *inside, (drained, polder_level)]).T
-    return np.column_stack([np.maximum.accumulate(x), np.append(level, np.maximum(z[1:], polder_level))])
+    x = accumulate([shore, *(x for x, _ in inside), drained], max)
+    levels = [level, *(max(z, polder_level) for _, z in inside), polder_level]
+    return np.array(list(zip(x, levels, strict=True)), float)
 
 
 def _rain_bulge(dike: Dike, polder_level: float) -> Polyline:
     rise = dike.daily_rise if dike.daily_rise is not None else CLAY_DAILY_RISE * (dike.core == "clay")
-    x = [dike.outer_toe - TO_POLDER_LEVEL, dike.outer_toe, dike.outer_crest, dike.inner_crest, dike.inner_toe]
     # It falls away in front of the dike, where the outer water sets the level, even if that is below the polder's.
-    return np.column_stack([x, polder_level + np.array([-100, 0, rise, rise, 0])])
+    x, rises = (dike.outer_toe - TO_POLDER_LEVEL, *dike.corners), (-100, 0, rise, rise, 0)
+    return np.array([(at, polder_level + up) for at, up in zip(x, rises, strict=True)], float)
 
 
-def _aquifer_head(x: Array, dike: Dike, aquifer: Aquifer, level: float, polder_level: float, limit: Array) -> Array:
-    polder_head = polder_level if aquifer.polder_head is None else aquifer.polder_head
-    behind = np.maximum(x - dike.inner_toe, 0)
-    foreland = min(x[0], dike.outer_toe - 1)
-    response = np.interp(x, [foreland, dike.outer_toe, dike.inner_toe], [1, aquifer.outer_damping, aquifer.damping])
-    head = polder_head + response * aquifer.decay(0, behind) * (level - polder_head)
+@in_place
+def _highest(ground: Polyline, start: float, end: float) -> float:
+    highest = max(level_near(ground, start, 0)[0], level_near(ground, end, 0)[0])
+    for point in range(len(ground)):
+        if start <= ground[point, 0] <= end:
+            highest = max(highest, ground[point, 1])
+    return highest
 
-    # Each place that lifts draws the head down, and that fades behind it. Taking the deepest drawdown, and not
-    # that of the first place, keeps the head from jumping when a new place lifts.
-    excess = head - np.maximum(limit, polder_head)
-    lifts = (excess > 0) & (x >= dike.inner_toe)
-    place, place_behind = x[lifts, None], behind[lifts, None]
-    straight = np.clip((x - dike.outer_toe) / (place - dike.outer_toe), 0, 1)
-    towards = np.where(aquifer.relief | (place_behind == 0), straight, x >= place)
-    drawdown = excess[lifts, None] * towards * aquifer.decay(place_behind, np.maximum(behind, place_behind))
-    return head - drawdown.max(axis=0, initial=0)
+
+@in_place
+def _shore(ground: Polyline, outer_toe: float, inner_crest: float, level: float) -> float:
+    """The x at which the ground first reaches a level. Water as high as a flat crest soaks all of that crest."""
+    x, (z, point) = outer_toe, level_near(ground, outer_toe, 0)
+    shore = x
+    while x < inner_crest:
+        next_x = min(ground[point, 0], inner_crest) if point < len(ground) else inner_crest
+        next_z, point = level_near(ground, next_x, point)
+        next_z = max(next_z, z)
+        if z <= level < next_z:
+            shore = max(shore, x + (next_x - x) * (level - z) / (next_z - z))
+        x, z = next_x, next_z
+        shore = max(shore, x - FLATTEST_SHORE * max(z - level, 0.0))
+    return shore
+
+
+@in_place
+def _phreatic_line(
+    ground: Polyline,
+    high: Polyline,
+    daily: Polyline,
+    bulge: Polyline,
+    outer_crest: float,
+    outside: float,
+    polder_level: float,
+    phreatic: Polyline,
+) -> None:
+    """Fills in the highest of the three lines, cut off at the ground or the free water."""
+    on_ground = on_high = on_daily = on_bulge = 0
+    for point in range(len(phreatic)):
+        x = phreatic[point, 0]
+        surface, on_ground = level_near(ground, x, on_ground)
+        in_storm, on_high = level_near(high, x, on_high)
+        every_day, on_daily = level_near(daily, x, on_daily)
+        by_rain, on_bulge = level_near(bulge, x, on_bulge)
+        free_water = outside if x < outer_crest else polder_level
+        phreatic[point, 1] = min(max(in_storm, every_day, by_rain), max(surface, free_water))
+
+
+@in_place
+def _reference_lines(
+    given: _Numbers,
+    ground: Polyline,
+    aquifer_top: Polyline,
+    strips: Strips,
+    layer_by_strip: Array,
+    weights: Array,
+    room: Array,
+    lines: Array,
+) -> None:
+    """After the phreatic line in `lines` come the dike's base, the intrusion and the aquifer, each with its head."""
+    x, phreatic = lines[0, :, 0], lines[0, :, 1]
+    intrusions, daily_heads, tops, heads = lines[3, :, 1], lines[4, :, 1], lines[5, :, 1], lines[6, :, 1]
+    surfaces, limits, decay = room[0], room[1], room[2]
+    on_ground = on_top = 0
+    for point in range(len(x)):
+        surfaces[point], on_ground = level_near(ground, x[point], on_ground)
+        top, on_top = level_near(aquifer_top, x[point], on_top)
+        tops[point] = top = min(top, surfaces[point])
+        cover = soil_weight(strips, layer_by_strip, weights, x[point], top, phreatic[point])
+        limits[point] = top + cover / WATER_WEIGHT + max(phreatic[point] - surfaces[point], 0.0)
+        decay[point] = _decay(given, x[point] - given.inner_toe)
+    for level, line in ((given.level, heads), (given.daily_level, daily_heads)):
+        _aquifer_head(given, level, x, decay, limits, line)
+
+    outer_foot, inner_foot = level_near(ground, given.outer_toe, 0)[0], level_near(ground, given.inner_toe, 0)[0]
+    for point in range(len(x)):
+        if given.has_fallen and x[point] < given.outer_crest:
+            # The sand is open to the outer water, and cannot hold more than its cover weighs.
+            heads[point] = min(heads[point], limits[point])
+        phreatic[point] = water = max(phreatic[point], min(heads[point], tops[point]))
+
+        # No reference line may come above the phreatic line, where it would stop counting all at once.
+        tops[point] = top = min(tops[point], water - 2 * THINNEST_ZONE) - THINNEST_ZONE
+        under_dike = _between(x[point], given.outer_toe, given.inner_toe, outer_foot, inner_foot)
+        base = max(min(under_dike, surfaces[point], water), top + 2 * THINNEST_ZONE)
+        lines[1, point, 1], lines[2, point, 1] = base, water
+
+        # Where the cover is too thin for the zone, its line comes to lie on the straight course of the head.
+        intrusions[point] = intrusion = min(top + given.intrusion_length, base - THINNEST_ZONE)
+        straight = _between(intrusion, top, base, heads[point], water)
+        daily_heads[point] = _between(base - intrusion, 0.0, given.intrusion_length / 4, straight, daily_heads[point])
+
+
+@formula
+def _between(x: float, start: float, end: float, at_start: float, at_end: float) -> float:
+    if x >= end:
+        return at_end
+    return at_start if x <= start else at_start + (at_end - at_start) * (x - start) / (end - start)
+
+
+@formula
+def _decay(given: _Numbers, behind: float) -> float:
+    """The share of the excess head at the inner toe that is left so far behind it."""
+    if behind <= 0:
+        return 1.0
+    length, whole, left = given.leakage_length, given.hinterland_length, given.hinterland_length - behind
+    ending = 1.0
+    if whole < np.inf:
+        ending = math.expm1(-2 * max(left, 1e-9) / length) / math.expm1(-2 * max(whole, 1e-9) / length)
+    return math.exp(-behind / length) * ending
+
+
+@formula
+def _aquifer_head(given: _Numbers, level: float, x: Array, decay: Array, limits: Array, heads: Array) -> None:
+    """Each place that lifts draws the head down, and that fades behind it.
+
+    Taking the deepest drawdown, and not that of the first place, keeps the head from jumping when a new place lifts.
+    """
+    foreland, steepest = min(x[0], given.outer_toe - 1), 0.0
+    for point in range(len(x) - 1, -1, -1):
+        in_front = _between(x[point], foreland, given.outer_toe, 1.0, given.outer_damping)
+        response = _between(x[point], given.outer_toe, given.inner_toe, in_front, given.damping)
+        heads[point] = given.polder_head + response * decay[point] * (level - given.polder_head)
+        excess = heads[point] - max(limits[point], given.polder_head)
+        if x[point] == given.inner_toe or (given.relief and x[point] > given.inner_toe):
+            steepest = max(steepest, excess / (x[point] - given.outer_toe))
+        heads[point] -= steepest * max(x[point] - given.outer_toe, 0.0)
+    deepest = 0.0  # as a drawdown at the toe that would fade to the same
+    for point in range(len(x)):
+        if x[point] >= given.inner_toe:
+            free = given.polder_head + given.damping * decay[point] * (level - given.polder_head)
+            excess = free - max(limits[point], given.polder_head)
+            if excess > 0:
+                deepest = max(deepest, excess / decay[point])
+            heads[point] = min(heads[point], free - deepest * decay[point])

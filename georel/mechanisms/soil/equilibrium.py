@@ -3,13 +3,15 @@
 Both come to F = Σ lever·τ(F)·l / driving. On a circle Uplift-Van equals Bishop, so one calculation serves both.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from georel.arrays import Array
-from georel.mechanisms.soil.layers import level_at
-from georel.mechanisms.soil.slices import BAR, FINE, PASSIVE, TANGENT, Slices, cut, is_circle
+from georel.compiled import formula, in_place
+from georel.mechanisms.soil.layers import Points
+from georel.mechanisms.soil.lines import Strips, level_in, locate
+from georel.mechanisms.soil.slices import FINE, TANGENT, Slices, cut
 from georel.mechanisms.soil.stages import Stage, Stresses
 from georel.mechanisms.soil.strength import Strengths, base_factor
 
@@ -19,14 +21,13 @@ LEAST_DRIVING = 1e-6  # kN/m
 LEAST_FACTOR, TOLERANCE, MOST_ROUNDS = 1e-3, 1e-4, 40
 
 
-@dataclass(frozen=True)
-class Forces:
+class Forces(NamedTuple):
     """All that does not depend on the strength."""
 
     stresses: Stresses  # (surfaces, slices)
     tan_base: Array
     arm: Array  # (surfaces, slices): the base's length times its lever
-    driving: Array  # (surfaces), in kN/m; zero for a surface that is not valid
+    driving: Array  # (surfaces), in kN/m
 
 
 def factor_of_safety(stage: Stage, surfaces: Array, strengths: Strengths | None = None) -> Array:
@@ -52,84 +53,133 @@ def factor_of_safety(stage: Stage, surfaces: Array, strengths: Strengths | None 
     >>> factor_of_safety(stage, np.array([circle(-32, 50, 26)])).round(2).tolist()
     [1.08]
     """
-    return safety(stage, cut(stage.layers, surfaces, FINE), strengths)
+    slices = cut(stage.layers, surfaces, FINE)
+    return safety(stage, slices, None if strengths is None else strengths[slices.is_cut])
 
 
 def safety(stage: Stage, slices: Slices, strengths: Strengths | None = None) -> Array:
-    """F of surfaces that are cut already. A value in `strengths` is one number, or one for each surface."""
+    """F of all the surfaces that were given to `cut`. `strengths` has a row for each that it did cut."""
     acting = forces(stage, slices)
-    return solve(acting, *stage.strength(acting.stresses, strengths), stage.is_classic)
-
-
-def forces(stage: Stage, slices: Slices) -> Forces:
-    stresses = stage.stresses(slices.x, _in_weaker_soil(stage, slices), slices.width, slices.verticals)
-    centre_x, centre_z = slices.surfaces[:, [0, 2]], slices.surfaces[:, [1, 3]]
-    radius = np.maximum(centre_z - slices.surfaces[:, [TANGENT]], 1e-9)
-    arm, water_moment = _bar_on_arcs(stage, slices, radius)
-    arc, is_bar = (slices.part == PASSIVE).astype(int), slices.part == BAR
-    push = stresses.free_water * slices.ground_rise
-    moment = stresses.weight * slices.width * (centre_x[:, arc] - slices.x)
-    moment += push * (centre_z[:, arc] - slices.verticals.ground)
-    driving = np.where(is_bar, push, moment / arm[:, arc]).sum(axis=1) + (water_moment / arm) @ [1, -1]
-    lever = np.where(is_bar, 1, (radius / arm)[:, arc])
-    return Forces(stresses, slices.tan_base, lever * slices.length, np.where(slices.is_valid, driving, 0))
-
-
-def solve(acting: Forces, cohesion: Array, friction: Array, is_classic: bool = False) -> Array:
-    """F by the secant method, since plain repetition converges slowly on a steep base."""
-    slides = np.flatnonzero(acting.driving > LEAST_DRIVING)
-    cohesion, friction, tan_base = cohesion[slides], friction[slides], acting.tan_base[slides]
-    on_the_level, least = cohesion + friction * acting.stresses.effective[slides], 0.0 if is_classic else cohesion
-    arm = acting.arm[slides] / acting.driving[slides, None]
-
-    def excess(factor: Array) -> Array:
-        shear = np.maximum(on_the_level * base_factor(friction / factor[:, None], tan_base, is_classic), least)
-        resisting = np.einsum("ns,ns->n", arm, shear)
-        return np.maximum(resisting, LEAST_FACTOR) - factor
-
-    factor = np.ones(len(slides))
-    step = residual = excess(factor)
-    for _ in range(MOST_ROUNDS):
-        factor = factor + step
-        if (np.abs(step) <= TOLERANCE * factor).all():
-            break
-        previous, residual = residual, excess(factor)
-        gain = np.divide(step, previous - residual, out=np.ones(len(step)), where=previous != residual)
-        step = np.maximum(np.clip(gain, 0.5, 5) * residual, -factor / 2)
-    factors = np.full(len(acting.driving), np.inf)
-    factors[slides] = factor
+    cohesion, friction = stage.strength(acting.stresses, strengths)
+    factors, effective = np.empty(len(slices.is_cut)), acting.stresses.effective
+    _solve(slices.is_cut, *acting[1:], effective, cohesion, friction, stage.is_classic, factors)
     return factors
 
 
-def _bar_on_arcs(stage: Stage, slices: Slices, radius: Array) -> tuple[Array, Array]:
-    """A and E of both arcs, each (surfaces, 2)."""
-    has_bar = ~is_circle(slices.surfaces)
-    if not has_bar.any():
-        return radius, np.zeros(radius.shape)
-    x, tangent = slices.surfaces[:, [0, 2], None], slices.surfaces[:, TANGENT, None, None]
-    ground = level_at(stage.layers.ground, x)
-    height = np.maximum(ground - tangent, 0) * has_bar[:, None, None]
-    count = WATER_POINTS * slices.fineness
-    share = (np.arange(count) + 0.5) / count
-    pressure = stage.water.pore_pressure(x, tangent + height * share, ground)
-    water_moment = height[..., 0] ** 2 * (pressure @ (share - 1 / 3)) / count
-    return np.maximum(radius - height[..., 0] / 3, 1e-9), water_moment
+def forces(stage: Stage, slices: Slices) -> Forces:
+    bases, count = slices.bases, len(slices.surfaces)
+    verticals = np.zeros((3, count, 2, 0))
+    pressure = verticals[0]
+    if slices.bar[1] > slices.bar[0]:
+        verticals, on_boundary = np.empty((3, count, 2, WATER_POINTS * slices.fineness)), np.zeros(bases.x.shape, bool)
+        if _look_at_bars(stage.layers.strips, slices.surfaces, slices.bar, bases.x, verticals, on_boundary):
+            bases = _in_weaker_soil(stage, bases, on_boundary)
+        pressure = stage.water.at(verticals[0], verticals[1], verticals[2]).pore_pressure
+    stresses = stage.stresses_at(bases)
+    acting = Forces(stresses, slices.tan_base, np.empty(bases.x.shape), np.empty(count))
+    _add_up(slices, stresses.weight, stresses.free_water, verticals[2], pressure, acting.arm, acting.driving)
+    return acting
 
 
-def _in_weaker_soil(stage: Stage, slices: Slices) -> Array:
-    """The bases' levels, with those of a bar that lies on a boundary moved just into the weaker soil."""
-    is_bar = slices.part == BAR
-    if not is_bar.any():
-        return slices.z
-    on_boundary = np.zeros(slices.z.shape, bool)
-    distance = np.abs(slices.verticals.levels[1:-1, :, is_bar] - slices.z[:, is_bar])
-    on_boundary[:, is_bar] = (distance < ON_A_BOUNDARY).any(axis=0)
-    if not on_boundary.any():
-        return slices.z
-    either = slices.z[on_boundary] + np.array([[ON_A_BOUNDARY], [-ON_A_BOUNDARY]])
-    stresses = stage.stresses(np.tile(slices.x[on_boundary], (2, 1)), either)
+def _in_weaker_soil(stage: Stage, bases: Points, on_boundary: Array) -> Points:
+    """With the bases of a bar that lies on a boundary moved just into the weaker soil."""
+    either = stage.layers.points(bases.x[on_boundary], bases.z[on_boundary] + [[ON_A_BOUNDARY], [-ON_A_BOUNDARY]])
+    stresses = stage.stresses_at(either)
     cohesion, friction = stage.strength(stresses)
     above, below = cohesion + friction * stresses.effective
-    z = slices.z.copy()
-    z[on_boundary] = np.where(above <= below, *either)
-    return z
+    z, layer = bases.z.copy(), bases.layer.copy()
+    z[on_boundary], layer[on_boundary] = np.where(above <= below, *either.z), np.where(above <= below, *either.layer)
+    return bases._replace(z=z, layer=layer)
+
+
+@in_place
+def _look_at_bars(
+    strips: Strips, surfaces: Array, bar: tuple[int, int], x: Array, verticals: Array, on_boundary: Array
+) -> bool:
+    """Fills in x, z and the ground of points above both ends of each bar, and says if a bar lies on a boundary."""
+    is_any, count = False, verticals.shape[3]
+    for index in range(len(surfaces)):
+        surface = surfaces[index]
+        for arc in range(2):
+            strip, distance = locate(strips, surface[2 * arc])
+            ground = level_in(strips, 0, strip, distance)
+            for point in range(count):
+                verticals[0, index, arc, point], verticals[2, index, arc, point] = surface[2 * arc], ground
+                verticals[1, index, arc, point] = (
+                    surface[TANGENT] + _bar_height(surface, ground) * (point + 0.5) / count
+                )
+        for base in range(bar[0], bar[1]):
+            strip, distance = locate(strips, x[index, base])
+            for line in range(1, strips.courses.shape[1] - 1):
+                if abs(level_in(strips, line, strip, distance) - surface[TANGENT]) < ON_A_BOUNDARY:
+                    on_boundary[index, base] = is_any = True
+    return is_any
+
+
+@formula
+def _bar_height(surface: Array, ground: float) -> float:
+    is_round = surface[0] == surface[2] and surface[1] == surface[3]
+    return 0.0 if is_round else max(ground - surface[TANGENT], 0.0)
+
+
+@in_place
+def _add_up(
+    slices: Slices, weight: Array, free_water: Array, ground: Array, pressure: Array, arm: Array, driving: Array
+) -> None:
+    """`ground` and `pressure` are (surfaces, 2, points), above the ends of each bar; circles have no points."""
+    bases, count = slices.bases, pressure.shape[2]
+    for index in range(len(driving)):
+        surface, total = slices.surfaces[index], 0.0
+        for base in range(slices.bar[0], slices.bar[1]):
+            total += free_water[index, base] * slices.ground_rise[index, base]
+            arm[index, base] = slices.length[index, base]
+        for arc in range(2):
+            height, moment = _bar_height(surface, ground[index, arc, 0]) if count else 0.0, 0.0
+            for point in range(count):
+                moment += pressure[index, arc, point] * ((point + 0.5) / count - 1 / 3)
+            moment *= (1 - 2 * arc) * height * height / max(count, 1)
+            centre_x, centre_z = surface[2 * arc], surface[2 * arc + 1]
+            radius = max(centre_z - surface[TANGENT], 1e-9)
+            to_bar = max(radius - height / 3, 1e-9)
+            for base in range(slices.bar[1] if arc else 0, arm.shape[1] if arc else slices.bar[0]):
+                push = free_water[index, base] * slices.ground_rise[index, base]
+                moment += weight[index, base] * bases.width[index, base] * (centre_x - bases.x[index, base])
+                moment += push * (centre_z - bases.ground[index, base])
+                arm[index, base] = radius / to_bar * slices.length[index, base]
+            total += moment / to_bar
+        driving[index] = total
+
+
+@in_place
+def _solve(
+    is_cut: Array,
+    tan_base: Array,
+    arm: Array,
+    driving: Array,
+    effective: Array,
+    cohesion: Array,
+    friction: Array,
+    is_classic: bool,
+    factors: Array,
+) -> None:
+    """F by the secant method, since plain repetition converges slowly on a steep base."""
+    row = -1
+    for index in range(len(is_cut)):
+        row += is_cut[index]
+        factors[index] = np.inf
+        if not is_cut[index] or not driving[row] > LEAST_DRIVING:
+            continue
+        factor, step, residual = 1.0, 0.0, 0.0
+        for _ in range(MOST_ROUNDS):
+            resisting, in_use = 0.0, 1 / factor
+            for base in range(arm.shape[1]):
+                c, t = cohesion[row, base], friction[row, base]
+                shear = (c + t * effective[row, base]) * base_factor(t * in_use, tan_base[row, base], is_classic)
+                resisting += arm[row, base] * max(shear, 0.0 if is_classic else c)
+            previous, residual = residual, max(resisting / driving[row], LEAST_FACTOR) - factor
+            gain = min(max(step / (previous - residual), 0.5), 5.0) if step and previous != residual else 1.0
+            step = max(gain * residual, -factor / 2)
+            factor += step
+            if abs(step) <= TOLERANCE * factor:
+                break
+        factors[index] = factor

@@ -4,43 +4,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from georel.arrays import Array
+from georel.compiled import formula, in_place
 from georel.errors import GeorelError
+from georel.mechanisms.soil.lines import SAME_PLACE, Polyline, Strips, distinct, flat, level_in, locate
 
-Polyline = Array  # (points, 2): x and level, with x rising
-
-SAME_PLACE = 1e-6  # m; corners that were meant to coincide differ by rounding
 WIDEST_GAP = 0.05  # m; a thinner gap between two drawn layers is a slip of the pen
 GROUND_STEP, MOST_GROUND_STEPS = 1.0, 400  # m; a slip surface that is shorter than a step may be missed
 
 
-def level_at(line: Polyline, x: Array | float) -> Array:
-    """The level of a line, which continues horizontally beyond its ends."""
-    return np.asarray(np.interp(x, line[:, 0], line[:, 1]))
+class Points(NamedTuple):
+    """In the soil, such as the middles of slices' bases. The arrays have one shape."""
 
-
-def mirrored(line: Polyline) -> Polyline:
-    return line[::-1] * [-1, 1]
-
-
-@dataclass(frozen=True)
-class Verticals:
-    """What lies on the verticals at some x. The arrays end in the shape of x."""
-
-    strip: Array
-    levels: Array  # (trapezoids + 1, ...): the ground, and then the bottom of each trapezoid
-
-    @property
-    def ground(self) -> Array:
-        return self.levels[0]
-
-    def row_at(self, z: Array) -> Array:
-        """The trapezoid that holds each level: the first one for a point in the air."""
-        return (self.levels[1:-1] >= np.minimum(z, self.ground)).sum(axis=0)
+    x: Array
+    z: Array
+    width: Array  # of the slice
+    ground: Array  # the level above the point
+    layer: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +49,7 @@ class Layers:
         ends = ground[[0, -1], 0]
         lines = [np.atleast_2d(bottom) if np.ndim(bottom) else np.array([(ends[0], bottom)]) for bottom in bottoms]
         edges = _edges([ground, *lines], *ends)
-        left, right = np.stack([_at_strip_ends(line, edges) for line in (ground, *lines)], axis=1)
-        return _cut_off(edges, left, right, np.indices((len(lines), len(edges) - 1))[0])
-
-    @classmethod
-    def from_tops(cls, ground: Polyline, tops: Sequence[Polyline], base: float) -> "Layers":
-        """A point belongs to the last layer whose top is at or above it. A top exists only between its own ends."""
-        bottoms = [np.vstack([(top[0, 0], base), top, (top[-1, 0], base)]) for top in tops[1:]]
-        return cls.from_bottoms(ground, [*bottoms, base])
+        return _cut_off(Strips.of([ground, *lines], edges), np.indices((len(lines), len(edges) - 1))[0])
 
     @classmethod
     def from_polygons(cls, polygons: Sequence[shapely.Geometry]) -> "Layers":
@@ -91,16 +69,36 @@ class Layers:
     def under(self, ground: Polyline) -> "Layers":
         """The same layers under another ground line: cut off where it is lower, and the top one raised to it."""
         edges = _edges([ground, self.edges[:, None]], *ground[[0, -1], 0])
-        strip = self.verticals((edges[:-1] + edges[1:]) / 2).strip
+        strip = self.strip_at((edges[:-1] + edges[1:]) / 2)
         left, right = (self._levels(strip, x) for x in (edges[:-1], edges[1:]))
         top_row = np.argmax((left + right)[:-1] - (left + right)[1:] > SAME_PLACE, axis=0)
         above_top = np.arange(len(self.layer))[:, None] < top_row
         layer = np.where(above_top, self.layer[top_row, strip], self.layer[:, strip])
-        left[0], right[0] = _at_strip_ends(ground, edges)
-        return _cut_off(edges, left, right, layer)
+        uncut = Layers(edges, left, right, layer).strips
+        uncut.courses[:, :1] = Strips.of([ground], edges).courses
+        return _cut_off(uncut, layer)
 
+    @cached_property
     def mirrored(self) -> "Layers":
         return Layers(-self.edges[::-1], self.right[:, ::-1], self.left[:, ::-1], self.layer[:, ::-1])
+
+    @cached_property
+    def strips(self) -> Strips:
+        """Its lines are the ground, and then the bottom of each trapezoid."""
+        courses = np.empty((*self.left.T.shape, 2))
+        courses[..., 0], courses[..., 1] = (
+            self.left.T,
+            ((self.right - self.left) / (self.edges[1:] - self.edges[:-1])).T,
+        )
+        return Strips.with_courses(self.edges, courses)
+
+    @cached_property
+    def layer_count(self) -> int:
+        return int(self.layer.max()) + 1
+
+    @cached_property
+    def layer_by_strip(self) -> Array:
+        return np.ascontiguousarray(self.layer.T, np.int64)
 
     @cached_property
     def ground(self) -> Polyline:
@@ -114,59 +112,121 @@ class Layers:
 
     def top_of(self, layer: int) -> Polyline:
         """The top of one layer. Where the layer is absent, the line runs straight on to where it is present."""
-        is_layer = self.layer == layer
-        present = np.repeat(is_layer.any(axis=0), 2)
-        row, strip = is_layer.argmax(axis=0), np.arange(len(self.edges) - 1)
-        return self._line(self.left[row, strip], self.right[row, strip])[present]
+        if layer not in self._tops:
+            is_layer = self.layer == layer
+            present = np.repeat(is_layer.any(axis=0), 2)
+            row, strip = is_layer.argmax(axis=0), np.arange(len(self.edges) - 1)
+            self._tops[layer] = self._line(self.left[row, strip], self.right[row, strip])[present]
+        return self._tops[layer]
 
-    def verticals(self, x: Array) -> Verticals:
-        strip = np.searchsorted(self.edges[1:-1], x)
-        return Verticals(strip, self._levels(strip, x))
+    def strip_at(self, x: Array) -> Array:
+        return self.edges[1:-1].searchsorted(x)
 
-    def layer_on(self, verticals: Verticals, z: Array) -> Array:
-        return self.layer[verticals.row_at(z), verticals.strip]
+    def levels_at(self, x: Array) -> Array:
+        """(trapezoids + 1, points): the ground, and then the bottom of each trapezoid."""
+        return self._levels(self.strip_at(x), x)
+
+    def points(self, x: Array, z: Array, width: Array | float = 0.0) -> Points:
+        x, z, width = (np.array(values, float) for values in np.broadcast_arrays(x, z, width))
+        ground, layer = np.empty(x.shape), np.empty(x.shape, np.int64)
+        _find_layers(self.strips, self.layer_by_strip, flat(x), flat(z), flat(ground), layer.ravel())
+        return Points(x, z, width, ground, layer)
 
     def layer_at(self, x: Array, z: Array) -> Array:
-        return self.layer_on(self.verticals(x), z)
+        return self.points(x, z).layer
 
     @cached_property
-    def _gradient(self) -> Array:
-        return (self.right - self.left) / np.diff(self.edges)
+    def _tops(self) -> dict[int, Polyline]:
+        return {}
 
     def _levels(self, strip: Array, x: Array) -> Array:
-        levels = self._gradient.take(strip, axis=1)
-        levels *= np.minimum(np.maximum(x, self.edges[0]), self.edges[-1]) - self.edges[strip]
-        levels += self.left.take(strip, axis=1)
-        return levels
+        level, gradient = self.strips.courses[strip].T
+        return level + gradient * (np.minimum(np.maximum(x, self.edges[0]), self.edges[-1]) - self.edges[strip])
 
     def _line(self, left: Array, right: Array) -> Polyline:
-        return np.column_stack([np.repeat(self.edges, 2)[1:-1], np.column_stack([left, right]).ravel()])
+        line = np.empty((2 * len(left), 2))
+        line[::2, 0], line[1::2, 0], line[::2, 1], line[1::2, 1] = self.edges[:-1], self.edges[1:], left, right
+        return line
+
+
+@formula
+def row_at(strips: Strips, strip: int, distance: float, z: float) -> int:
+    """The trapezoid that holds a level: the first one for a point in the air."""
+    z, row = min(z, level_in(strips, 0, strip, distance)), 0
+    for line in range(1, strips.courses.shape[1] - 1):
+        row += level_in(strips, line, strip, distance) >= z
+    return row
+
+
+@formula
+def soil_weight(strips: Strips, layer_by_strip: Array, weights: Array, x: float, z: float, phreatic: float) -> float:
+    """Of the soil above a point, in kPa. The lowest layer goes on below its bottom."""
+    strip, distance = locate(strips, x)
+    weight, bottom = 0.0, z
+    for row in range(layer_by_strip.shape[1] - 1, -1, -1):
+        top, layer = max(level_in(strips, row, strip, distance), z), layer_by_strip[strip, row]
+        wet_top = min(max(phreatic, bottom), top)
+        weight += weights[layer, 0] * (top - wet_top) + weights[layer, 1] * (wet_top - bottom)
+        bottom = top
+    return weight
+
+
+@in_place
+def _find_layers(strips: Strips, layer_by_strip: Array, x: Array, z: Array, ground: Array, layer: Array) -> None:
+    for point in range(len(x)):
+        strip, distance = locate(strips, x[point])
+        ground[point] = level_in(strips, 0, strip, distance)
+        layer[point] = layer_by_strip[strip, row_at(strips, strip, distance, z[point])]
 
 
 def _edges(lines: Sequence[Array], start: float, end: float) -> Array:
-    x = np.unique(np.clip(np.concatenate([[start, end], *(line[:, 0] for line in lines)]), start, end))
-    return x[np.diff(x, prepend=-np.inf) > SAME_PLACE].astype(float)
+    x = np.concatenate([line[:, 0] for line in lines])
+    return distinct(np.concatenate([[start, end], x[(x > start) & (x < end)]], dtype=float), SAME_PLACE)
 
 
-def _at_strip_ends(line: Polyline, edges: Array) -> Array:
-    """Read from inside each strip, since a line may have a vertical step at an edge."""
-    first, second = (level_at(line, edges[:-1] + share * np.diff(edges)) for share in (1 / 3, 2 / 3))
-    return np.array([2 * first - second, 2 * second - first])
+def _cut_off(uncut: Strips, layer: Array) -> Layers:
+    """From bottoms that may cross each other and the ground, which is the first line."""
+    count, lines, _ = uncut.courses.shape
+    most = count * (1 + lines * (lines - 1) // 2)
+    edges, strip, ends = np.empty(most + 1), np.empty(most, np.int64), np.empty((2, lines, most))
+    count = _split_at_crossings(uncut, edges, strip, ends)
+    left, right = ends[..., :count].copy()
+    return Layers(edges[: count + 1].copy(), left, right, layer[:, strip[:count]])
 
 
-def _cut_off(edges: Array, left: Array, right: Array, layer: Array) -> Layers:
-    """From bottoms that may cross each other and the ground, which is the first row."""
-    gap_left, gap_right = left[:, None] - left, right[:, None] - right
-    crossing = (gap_left > SAME_PLACE) & (gap_right < -SAME_PLACE)
-    strip = np.nonzero(crossing)[2]
-    share = gap_left[crossing] / (gap_left - gap_right)[crossing]
-    crossings = edges[strip] + share * np.diff(edges)[strip]
-    finer = _edges([edges[:, None], crossings[:, None]], edges[0], edges[-1])
-    uncut = Layers(edges, left, right, layer)
-    strip = uncut.verticals((finer[:-1] + finer[1:]) / 2).strip
-    ends = np.array([uncut._levels(strip, x) for x in (finer[:-1], finer[1:])])
-    ordered = np.minimum(np.maximum.accumulate(ends[:, ::-1], axis=1)[:, ::-1], ends[:, :1])
-    return Layers(finer, ordered[0], ordered[1], layer[:, strip])
+@in_place
+def _split_at_crossings(uncut: Strips, edges: Array, origin: Array, ends: Array) -> int:
+    """Fills in the finer strips, and gives their number. Where two bottoms cross, the later layer wins."""
+    count, lines = 0, uncut.courses.shape[1]
+    edges[0] = uncut.edges[0]
+    for strip in range(len(uncut.courses)):
+        start, width = 0.0, uncut.edges[strip + 1] - uncut.edges[strip]
+        while start < width and count < len(origin):
+            end = _next_crossing(uncut, strip, start, width)
+            for side, distance in enumerate((start, end)):
+                ground, bottom = level_in(uncut, 0, strip, distance), -np.inf
+                for line in range(lines - 1, -1, -1):
+                    bottom = max(bottom, level_in(uncut, line, strip, distance))
+                    ends[side, line, count] = min(bottom, ground)
+            origin[count] = strip
+            start, count = end, count + 1
+            edges[count] = uncut.edges[strip] + end if end < width else uncut.edges[strip + 1]
+    return count
+
+
+@formula
+def _next_crossing(strips: Strips, strip: int, start: float, width: float) -> float:
+    """As a distance from the strip's left edge; its width if no lines cross after `start`."""
+    nearest = width
+    for line in range(strips.courses.shape[1]):
+        for other in range(strips.courses.shape[1]):
+            gap_left = level_in(strips, line, strip, 0.0) - level_in(strips, other, strip, 0.0)
+            gap_right = level_in(strips, line, strip, width) - level_in(strips, other, strip, width)
+            if gap_left > SAME_PLACE and gap_right < -SAME_PLACE:
+                crossing = width * gap_left / (gap_left - gap_right)
+                if start + SAME_PLACE < crossing < nearest - SAME_PLACE:
+                    nearest = crossing
+    return nearest
 
 
 def _strip(sides: Array, outlines: Array, start: float, end: float) -> tuple[Array, Array]:

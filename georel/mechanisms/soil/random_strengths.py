@@ -1,14 +1,17 @@
 """The random strengths of a slope's layers, and how much of their scatter is left along a slip surface."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from georel.arrays import Array
 from georel.cache import storable
+from georel.compiled import formula, in_place
 from georel.mechanisms.soil.stages import Stage
-from georel.mechanisms.soil.strength import Soil, Strengths, tan_of
+from georel.mechanisms.soil.strength import PARAMETERS, Soil, Strengths, Value, tan_of
 from georel.mechanisms.soil.tables import TableStrengths
 
 # After Calle: this share of a soil's variance changes over so short a height that it averages out along a slip surface.
@@ -50,26 +53,25 @@ class RandomStrengths:
         return np.where(np.isin([layer for layer, _ in self.keys], layers), u, elsewhere) * self.log_sd
 
     def kept_share(self, heights: Array) -> Array:
-        """Of the scatter in each layer. A surface that descends and rises through it has twice its height."""
-        local = np.minimum(np.sqrt(np.pi) * VERTICAL_LENGTH / np.maximum(heights / 2, 1e-9), 1)
-        return np.sqrt(1 - LOCAL_SHARE * self.are_at_a_point * (1 - local))
+        """Of the scatter in layers in which a surface descends and rises so far."""
+        return _kept_share(heights, self.are_at_a_point)
 
     def on_surface(self, log_ratios: list[Array], heights: Array, layers: set[int]) -> TableStrengths:
         """Of these layers, on one surface with these heights in all layers."""
-        kept = self.kept_share(heights).tolist()
+        kept, median, log_sd = self.kept_share(heights).tolist(), self.median.tolist(), self.log_sd.tolist()
         return {
-            (layer, name.replace("friction_angle", "tan_phi")): self._averaged(index, log_ratios[index], kept[layer])
+            (layer, name.replace("friction_angle", "tan_phi")): _averaged(
+                median[index], log_sd[index], log_ratios[index], kept[layer]
+            )
             for index, (layer, name) in enumerate(self.keys)
             if layer in layers
         }
 
     def on_surfaces(self, log_ratios: Array, heights: Array) -> Strengths:
-        """One set of strengths, on surfaces with heights (layers, surfaces)."""
-        kept = self.kept_share(heights)
-        return {
-            key: _as_given(key, self._averaged(index, log_ratios[index], kept[key[0]]))
-            for index, key in enumerate(self.keys)
-        }
+        """One set of strengths, on surfaces with heights (surfaces, layers)."""
+        strengths = np.full((*heights.shape, len(PARAMETERS)), np.nan)
+        _on_surfaces(self._cells, self.median, self.log_sd, self.are_at_a_point, log_ratios, heights, strengths)
+        return strengths
 
     def in_soils(self, soils: tuple[Soil, ...], log_ratios: Array) -> tuple[Soil, ...]:
         changed = list(soils)
@@ -85,12 +87,37 @@ class RandomStrengths:
             before = self.in_stage(before, log_ratios)
         return replace(stage, soils=self.in_soils(stage.soils, log_ratios), before=before)
 
-    def _averaged(self, index: int, log_ratio: Array | float, kept: Array | float) -> Array:
-        """With less scatter and the same mean; exactly so for a lognormal. A constant is not averaged."""
-        log_sd, log_median = float(self.log_sd[index]), float(np.log(self.median[index]))
-        if not log_sd:
-            return np.exp(log_ratio + log_median)
-        return np.exp(kept * log_ratio + ((1 - kept**2) * log_sd**2 / 2 + log_median))
+    @cached_property
+    def _cells(self) -> Array:
+        return np.array([(layer, PARAMETERS.index(name)) for layer, name in self.keys], np.int64).reshape(-1, 2)
+
+
+@formula
+def _kept_share(heights: Value, is_at_a_point: bool) -> Value:
+    """A surface that descends and rises through a layer has twice its height."""
+    local = np.minimum(math.sqrt(math.pi) * VERTICAL_LENGTH / np.maximum(heights / 2, 1e-9), 1.0)
+    return np.sqrt(1 - LOCAL_SHARE * is_at_a_point * (1 - local))
+
+
+@formula
+def _averaged(median: float, log_sd: float, log_ratio: Value, kept: float) -> Value:
+    """With less scatter and the same mean; exactly so for a lognormal. A constant is not averaged."""
+    kept = kept if log_sd else 1.0
+    return median * np.exp(kept * log_ratio + (1 - kept * kept) * log_sd * log_sd / 2)
+
+
+@in_place
+def _on_surfaces(
+    cells: Array, median: Array, log_sd: Array, is_at_a_point: bool, log_ratios: Array, heights: Array, on: Strengths
+) -> None:
+    for key in range(len(cells)):
+        layer, parameter = cells[key, 0], cells[key, 1]
+        whole = _averaged(median[key], log_sd[key], log_ratios[key], 1.0)
+        for surface in range(len(heights)):
+            kept = _kept_share(heights[surface, layer], is_at_a_point) if log_sd[key] else 1.0
+            on[surface, layer, parameter] = (
+                _averaged(median[key], log_sd[key], log_ratios[key], kept) if kept < 1 else whole
+            )
 
 
 def _counted(key: tuple[int, str], value: Array | float) -> Array:

@@ -1,25 +1,31 @@
 """The search for the slip surface with the least factor of safety: many surfaces at once, from coarse to fine."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
 from georel.arrays import Array
+from georel.compiled import in_place
 from georel.mechanisms.soil.equilibrium import ON_A_BOUNDARY, safety
-from georel.mechanisms.soil.layers import Layers, Polyline, level_at
+from georel.mechanisms.soil.layers import Layers
+from georel.mechanisms.soil.lines import Polyline, level_at
 from georel.mechanisms.soil.slices import (
     ACTIVE_X,
     ACTIVE_Z,
+    ANYWHERE,
     COARSE,
     FINE,
     PASSIVE_X,
     PASSIVE_Z,
     TANGENT,
+    Limits,
+    Range,
     Slices,
     cut,
-    surface_level,
 )
 from georel.mechanisms.soil.stages import Stage
 
@@ -37,10 +43,6 @@ LEADERS = 6  # the best surfaces of a start, whose differences point along the v
 MOST_EFFORT = 4  # that a search makes of its own accord
 # A search that starts from known surfaces: its fresh trials, and the reach and the trials of each round.
 FRESH_TRIALS, NEAR_REACHES, NEAR_TRIALS = 40, (0.06, 0.03, 0.012), {BISHOP: 24, UPLIFT_VAN: 32}
-ROUNDING = 1e-4  # m
-
-Range = tuple[float, float]
-ANYWHERE = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,9 @@ class SearchArea:
     @classmethod
     def around(cls, layers: Layers, top: float, toe: float, method: str) -> "SearchArea":
         """For the slope between the x of its crest line and of its toe."""
-        crest, foot = level_at(layers.ground, np.array([top, toe])).tolist()
+        levels = layers.levels_at(np.array([top, toe]))
+        (crest, foot), base = level_at(layers.ground, np.array([top, toe])).tolist(), float(levels[-1].min())
         height, run = max(crest - foot, 1.0), max(toe - top, 2.0)
-        base = float(layers.verticals(np.array([top, toe])).levels[-1].min())
         tangent = max(base, foot - 2 * height - 5), foot + 0.75 * height
         centre_z = foot + height / 2, foot + 3 * height + 1.25 * run
         if method == BISHOP:
@@ -76,49 +78,22 @@ class SearchArea:
     def method(self) -> str:
         return BISHOP if self.passive_x is None else UPLIFT_VAN
 
-    @property
+    @cached_property
     def bounds(self) -> Array:
         """(2, 5): the least and the greatest of each number of a surface."""
         passive = self.passive_x or self.active_x, self.passive_z or self.active_z
-        return np.array([self.active_x, self.active_z, *passive, self.tangent], dtype=float).T
+        return np.array([self.active_x, self.active_z, *passive, self.tangent], dtype=float).T.copy()
 
     def with_bounds(self, bounds: Array) -> "SearchArea":
         active_x, active_z, passive_x, passive_z, tangent = ((least, greatest) for least, greatest in bounds.T.tolist())
         area = replace(self, active_x=active_x, active_z=active_z, tangent=tangent)
         return area if self.method == BISHOP else replace(area, passive_x=passive_x, passive_z=passive_z)
 
-    def allows(self, slices: Slices) -> Array:
-        entry, exit_ = slices.edge_x[:, 0], slices.edge_x[:, -1]
-        allowed = slices.depth >= self.least_depth
-        allowed &= np.hypot(exit_ - entry, slices.edge_z[:, -1] - slices.edge_z[:, 0]) >= self.least_length
-        for x, (least, greatest) in ((entry, self.entry), (exit_, self.exit)):
-            allowed &= (x >= least - ROUNDING) & (x <= greatest + ROUNDING)
-        for start, end in self.forbidden:
-            x, z = np.linspace(start, end, 41).T
-            x = np.broadcast_to(x, (len(entry), len(x)))
-            is_between = (x >= entry[:, None]) & (x <= exit_[:, None])
-            is_above = z > surface_level(slices.surfaces, x)
-            allowed &= ~((is_between & is_above).any(axis=1) & (is_between & ~is_above).any(axis=1))
-        return allowed
-
-    def nearest_within(self, surfaces: Array, ground: Polyline) -> Array:
-        """Moved into the limits where that is easy. The least F often lies on a limit, which a trial would miss."""
-        least, greatest = self.bounds
-        surfaces = np.clip(surfaces, least, greatest)
-        tangent = surfaces[:, TANGENT]
-        passive = (ACTIVE_X, ACTIVE_Z) if self.method == BISHOP else (PASSIVE_X, PASSIVE_Z)
-        for (x, z), zone, way in (((ACTIVE_X, ACTIVE_Z), self.entry, 1), (passive, self.exit, -1)):
-            for end, keep in zip(zone, (np.maximum, np.minimum), strict=True):
-                if np.isfinite(end):
-                    radius = surfaces[:, z] - tangent
-                    rise = np.clip(level_at(ground, end) - tangent, 0, np.abs(radius))
-                    surfaces[:, x] = keep(surfaces[:, x], end + way * np.sqrt(rise * (2 * np.abs(radius) - rise)))
-        surfaces = np.clip(surfaces, least, greatest)
-        if self.method == BISHOP:
-            surfaces[:, 2:4] = surfaces[:, :2]
-        else:
-            surfaces[:, PASSIVE_X] = np.clip(surfaces[:, PASSIVE_X], surfaces[:, ACTIVE_X], greatest[PASSIVE_X])
-        return surfaces
+    @cached_property
+    def limits(self) -> Limits:
+        entry, exit_ = ((float(least), float(greatest)) for least, greatest in (self.entry, self.exit))
+        forbidden = np.array(self.forbidden, float).reshape(-1, 2, 2)
+        return Limits(entry, exit_, float(self.least_depth), float(self.least_length), forbidden)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,11 +118,9 @@ def critical_surface(
     >>> round(critical_surface(stage, area).factor_of_safety, 2)
     0.99
     """
-    layers, rng = stage.layers, np.random.default_rng(0)
-    evaluate = partial(_evaluate, layers, area, safety_of or partial(safety, stage))
-    least, greatest = area.bounds
-    trials, level = _first_trials(layers, area, FIRST_TRIALS[area.method] * effort, rng)
-    trials, factors = evaluate(trials, COARSE)
+    search, rng = _Search(stage.layers, area, safety_of or partial(safety, stage)), np.random.default_rng(0)
+    trials, level = search.first_trials(_first_draws(rng, FIRST_TRIALS[area.method] * effort))
+    factors = search.evaluate(trials, COARSE)
     if not np.isfinite(factors).any():  # narrow limits may leave very little room
         return critical_surface(stage, area, safety_of, MOST_EFFORT) if effort < MOST_EFFORT else None
 
@@ -156,25 +129,24 @@ def critical_surface(
     leaders = np.array([np.resize(order[level[order] == start], LEADERS) for start in np.unique(level)])
     surfaces, factors = trials[leaders], factors[leaders]
     phases = PHASES[area.method]
-    reaches = iter(np.geomspace(FIRST_REACH, LAST_REACH, sum(phase[1] for phase in phases)))
+    rounds_in_all = sum(phase[1] for phase in phases)
+    reaches = iter(FIRST_REACH * (LAST_REACH / FIRST_REACH) ** (np.arange(rounds_in_all) / (rounds_in_all - 1)))
     for starts, rounds, count, fineness in phases:
         if fineness != COARSE:
-            surfaces, factors = _leading(*evaluate(surfaces, fineness))
+            surfaces, factors = _leading(surfaces, search.evaluate(surfaces, fineness))
         best_starts = np.argsort(factors[:, 0])[: starts * effort]
         surfaces, factors = surfaces[best_starts], factors[best_starts]
         for _ in range(rounds):
-            trials = _trials_near(surfaces, next(reaches) * (greatest - least), count * effort, rng)
-            trials, trial_factors = evaluate(trials, fineness)
-            surfaces, factors = _leading(np.hstack([surfaces, trials]), np.hstack([factors, trial_factors]))
+            search.improve(surfaces, factors, next(reaches), _moves(rng, len(surfaces), count * effort), fineness)
 
     # A surface that just met the least depth in coarse slices may just miss it in fine ones.
-    lenient = replace(area, least_depth=0.98 * area.least_depth)
-    slices = cut(layers, surfaces[np.argsort(factors[:, 0])[:2]].reshape(-1, 5), FINE)
-    factors = np.where(lenient.allows(slices), (safety_of or partial(safety, stage))(slices), np.inf)
+    lenient = area.limits._replace(least_depth=0.98 * area.least_depth)
+    slices = cut(stage.layers, surfaces[np.argsort(factors[:, 0])[:2]].reshape(-1, 5), FINE, lenient)
+    factors = search.safety_of(slices)[slices.is_cut]
+    if not np.isfinite(factors).any():
+        return None
     best = int(factors.argmin())
-    return (
-        Critical(float(factors[best]), slices.surfaces[best], slices.outline(best)) if factors[best] < np.inf else None
-    )
+    return Critical(float(factors[best]), slices.surfaces[best], slices.outline(best))
 
 
 def critical_near(
@@ -184,53 +156,85 @@ def critical_near(
 
     The slices are coarse, so F is for comparing slopes with each other. It is infinite if nothing can slide.
     """
-    rng, (least, greatest) = np.random.default_rng(0), area.bounds
-    evaluate = partial(_evaluate, stage.layers, area, safety_of, fineness=COARSE)
-    count, (first_reach, *reaches) = NEAR_TRIALS[area.method], np.repeat(NEAR_REACHES, effort)
-    starts = np.repeat(known[:, None], LEADERS, axis=1)
-    near = _trials_near(starts, first_reach * (greatest - least), count // 2, rng).reshape(-1, 5)
-    fresh = _first_trials(stage.layers, area, FRESH_TRIALS * effort, rng)[0]
-    surfaces, factors = _leading(*evaluate(np.vstack([known, near, fresh])[None]))
-    for reach in reaches:
-        trials, trial_factors = evaluate(_trials_near(surfaces, reach * (greatest - least), count, rng))
-        surfaces, factors = _leading(np.hstack([surfaces, trials]), np.hstack([factors, trial_factors]))
+    search = _Search(stage.layers, area, safety_of)
+    first_moves, fresh_draws, moves = _near_draws(area.method, len(known), effort)
+    first_reach, *reaches = (reach for reach in NEAR_REACHES for _ in range(effort))
+    near = search.trials_near(known[:, None].repeat(LEADERS, axis=1), first_reach, first_moves)
+    trials = np.concatenate([known, near.reshape(-1, 5), search.first_trials(fresh_draws)[0]])[None]
+    surfaces, factors = _leading(trials, search.evaluate(trials, COARSE))
+    for reach, round_moves in zip(reaches, moves, strict=True):
+        search.improve(surfaces, factors, reach, round_moves, COARSE)
     return surfaces[0, 0], float(factors[0, 0])
 
 
-def _first_trials(layers: Layers, area: SearchArea, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Random surfaces all over the area, and the number of each one's tangent level."""
-    tangents = _tangents(layers, area)
-    least, greatest = area.bounds
-    trials = rng.uniform(least, greatest, (count, 5))
+class _Search:
+    def __init__(self, layers: Layers, area: SearchArea, safety_of: Callable[[Slices], Array]) -> None:
+        self.layers, self.area, self.safety_of = layers, area, safety_of
+        self.zones = np.array([area.entry, area.exit], float)
+        self.zone_levels = level_at(layers.ground, self.zones)
+
+    def first_trials(self, draws: Array) -> tuple[Array, Array]:
+        """Random surfaces all over the area, and the number of each one's tangent level."""
+        tangents, (least, greatest) = _tangents(self.layers, self.area), self.area.bounds
+        trials = least + (greatest - least) * draws[:, :5]
+        trials[:, PASSIVE_X] -= draws[:, 5] * (trials[:, PASSIVE_X] - trials[:, ACTIVE_X])
+        level = np.arange(len(trials)) % len(tangents)
+        trials[:, TANGENT] = tangents[level]
+        return trials, level
+
+    def trials_near(self, leaders: Array, reach: float, moves: Array) -> Array:
+        trials = np.empty(moves.shape[1:])
+        _move(leaders, reach, self.area.bounds, moves, trials)
+        return trials
+
+    def evaluate(self, trials: Array, fineness: int) -> Array:
+        """F of the trials (..., 5), which this first moves into the area."""
+        area, surfaces = self.area, trials.reshape(-1, 5)
+        _move_into(area.bounds, self.zones, self.zone_levels, area.passive_x is None, surfaces)
+        return self.safety_of(cut(self.layers, surfaces, fineness, area.limits)).reshape(trials.shape[:-1])
+
+    def improve(self, leaders: Array, factors: Array, reach: float, moves: Array, fineness: int) -> None:
+        """One round of trials, which take the places of leaders (starts, LEADERS, 5) with a higher F."""
+        trials = self.trials_near(leaders, reach, moves)
+        _let_lead(trials, self.evaluate(trials, fineness), leaders, factors)
+
+
+def _first_draws(rng: np.random.Generator, count: int) -> Array:
+    """(count, 6): each number of a surface as a share of its range, and the share of the bar that is taken away."""
     # Many critical surfaces have hardly any bar, and few random trials do.
-    is_short = rng.random(count) < SHORT_BARS
-    bar = trials[:, PASSIVE_X] - trials[:, ACTIVE_X]
-    trials[:, PASSIVE_X] -= 0.95 * bar * is_short
-    level = np.arange(count) % len(tangents)
-    trials[:, TANGENT] = tangents[level]
-    return trials, level
+    return np.column_stack([rng.random((count, 5)), 0.95 * (rng.random(count) < SHORT_BARS)])
 
 
-def _evaluate(
-    layers: Layers, area: SearchArea, safety_of: Callable[[Slices], Array], trials: Array, fineness: int
-) -> tuple[Array, Array]:
-    """The trials (..., 5) as moved into the area, and their F."""
-    surfaces = area.nearest_within(trials.reshape(-1, 5), layers.ground)
-    slices = cut(layers, surfaces, fineness)
-    factors = np.where(area.allows(slices), safety_of(slices), np.inf)
-    return surfaces.reshape(trials.shape), factors.reshape(trials.shape[:-1])
+def _moves(rng: np.random.Generator, starts: int, count: int) -> Array:
+    """(2, starts, count, 5): the share of the way to each other leader, and a step in each number of a surface.
+
+    They are random, since F has kinks at which gradients fail.
+    """
+    along_valley = rng.normal(0, 0.6, (starts, count, LEADERS - 1))
+    along_valley[:, : count // 2] = 0
+    steps = rng.standard_normal((starts, count, 5))
+    steps[:, count // 2 :] *= 0.3
+    steps *= rng.random(steps.shape) < 0.7  # a step in only some directions can follow a limit
+    return np.array([along_valley, steps])
+
+
+@cache
+def _near_draws(method: str, known: int, effort: int) -> tuple[Array, Array, list[Array]]:
+    rng, count, rounds = np.random.default_rng(0), NEAR_TRIALS[method], len(NEAR_REACHES) * effort - 1
+    first_moves, fresh = _moves(rng, known, count // 2), _first_draws(rng, FRESH_TRIALS * effort)
+    return first_moves, fresh, [_moves(rng, 1, count) for _ in range(rounds)]
 
 
 def _tangents(layers: Layers, area: SearchArea) -> Array:
     """Levels just above each boundary between layers, and some more where those lie far apart."""
     lowest, highest = area.tangent
-    x = np.mean([area.active_x, area.passive_x or area.active_x], axis=1)
-    boundaries = layers.verticals(x).levels[1:].ravel() + 2 * ON_A_BOUNDARY
-    boundaries = np.unique(boundaries[(boundaries >= lowest) & (boundaries <= highest)])
-    boundaries = boundaries[np.diff(boundaries, append=np.inf) > 0.05]
-    even = np.linspace(lowest, highest, 8)
-    is_apart = (np.abs(even[:, None] - boundaries) > (highest - lowest) / 20).all(axis=1)
-    return np.union1d(boundaries, even[is_apart])
+    x = np.array([sum(area.active_x), sum(area.passive_x or area.active_x)]) / 2
+    levels = sorted((layers.levels_at(x)[1:] + 2 * ON_A_BOUNDARY).ravel().tolist())
+    levels = [level for level in levels if lowest <= level <= highest]
+    boundaries = [level for level, above in pairwise([*levels, np.inf]) if above - level > 0.05]
+    even = (lowest + (highest - lowest) * step / 7 for step in range(8))
+    apart = [level for level in even if all(abs(level - other) > (highest - lowest) / 20 for other in boundaries)]
+    return np.array(sorted({*boundaries, *apart}), float)
 
 
 def _leading(surfaces: Array, factors: Array) -> tuple[Array, Array]:
@@ -238,14 +242,54 @@ def _leading(surfaces: Array, factors: Array) -> tuple[Array, Array]:
     return surfaces[rows, best], factors[rows, best]
 
 
-def _trials_near(leaders: Array, reach: Array, count: int, rng: np.random.Generator) -> Array:
-    """Random steps from each start's best surface, since F has kinks at which gradients fail."""
-    best = leaders[:, :1]
-    along_valley = rng.normal(0, 0.6, (len(leaders), count, LEADERS - 1)) @ (leaders[:, 1:] - best)
-    along_valley[:, : count // 2] = 0
-    steps = reach * rng.standard_normal((len(leaders), count, 5))
-    steps[:, count // 2 :] *= 0.3
-    steps *= rng.random(steps.shape) < 0.7  # a step in only some directions can follow a limit
-    steps += along_valley
-    steps[:, ::2, TANGENT] = 0  # these slide along a layer's bottom
-    return best + steps
+@in_place
+def _move(leaders: Array, reach: float, bounds: Array, moves: Array, trials: Array) -> None:
+    """From each start's best surface."""
+    for start in range(len(trials)):
+        for trial in range(trials.shape[1]):
+            for number in range(5):
+                best = leaders[start, 0, number]
+                step = reach * (bounds[1, number] - bounds[0, number]) * moves[1, start, trial, number]
+                for other in range(1, LEADERS):
+                    step += moves[0, start, trial, other - 1] * (leaders[start, other, number] - best)
+                stays = number == TANGENT and trial % 2 == 0  # these slide along a layer's bottom
+                trials[start, trial, number] = best if stays else best + step
+
+
+@in_place
+def _move_into(bounds: Array, zones: Array, zone_levels: Array, are_circles: bool, surfaces: Array) -> None:
+    """Into the limits, where that is easy. The least F often lies on a limit, which a trial would miss."""
+    for index in range(len(surfaces)):
+        surface = surfaces[index]
+        for number in range(5):
+            surface[number] = min(max(surface[number], bounds[0, number]), bounds[1, number])
+        for zone in range(2):
+            x, z = (PASSIVE_X, PASSIVE_Z) if zone and not are_circles else (ACTIVE_X, ACTIVE_Z)
+            for end in range(2):
+                if math.isfinite(zones[zone, end]):
+                    radius = abs(surface[z] - surface[TANGENT])
+                    rise = min(max(zone_levels[zone, end] - surface[TANGENT], 0.0), radius)
+                    centre = zones[zone, end] + (1 - 2 * zone) * math.sqrt(rise * (2 * radius - rise))
+                    surface[x] = min(surface[x], centre) if end else max(surface[x], centre)
+        surface[ACTIVE_X] = min(max(surface[ACTIVE_X], bounds[0, ACTIVE_X]), bounds[1, ACTIVE_X])
+        if are_circles:
+            surface[PASSIVE_X], surface[PASSIVE_Z] = surface[ACTIVE_X], surface[ACTIVE_Z]
+        else:
+            least = max(bounds[0, PASSIVE_X], surface[ACTIVE_X])
+            surface[PASSIVE_X] = min(max(surface[PASSIVE_X], least), bounds[1, PASSIVE_X])
+
+
+@in_place
+def _let_lead(trials: Array, trial_factors: Array, leaders: Array, factors: Array) -> None:
+    for start in range(len(trials)):
+        for trial in range(trials.shape[1]):
+            place = LEADERS
+            while place > 0 and trial_factors[start, trial] < factors[start, place - 1]:
+                place -= 1
+            for later in range(LEADERS - 1, place - 1, -1):
+                is_new = later == place
+                factors[start, later] = trial_factors[start, trial] if is_new else factors[start, later - 1]
+                for number in range(5):
+                    leaders[start, later, number] = (
+                        trials[start, trial, number] if is_new else leaders[start, later - 1, number]
+                    )

@@ -1,15 +1,34 @@
 """A cross-section in one situation, with the situations that went before it, and the stresses in its soil."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from georel.arrays import Array
-from georel.mechanisms.soil.layers import SAME_PLACE, Layers, Polyline, Verticals, level_at, mirrored
-from georel.mechanisms.soil.strength import Soil, Strengths, drained_strength, undrained_strength
+from georel.compiled import formula, in_place
+from georel.mechanisms.soil.layers import Layers, Points, soil_weight
+from georel.mechanisms.soil.lines import SAME_PLACE, Polyline, Strips, flat, level_at, mirrored
+from georel.mechanisms.soil.strength import (
+    COHESION,
+    EXPONENT,
+    POP,
+    RATIO,
+    STEEPEST_TAN_PHI,
+    TAN_PHI,
+    Soil,
+    SoilTable,
+    Strengths,
+    soil_table,
+    undrained_strength,
+    with_dilatancy,
+)
 from georel.mechanisms.soil.water import WaterNet
+
+START, END, PRESSURE, TAN_SPREAD, CONSOLIDATION = range(5)  # the columns of a load in compiled code
 
 
 @dataclass(frozen=True)
@@ -25,13 +44,9 @@ class UniformLoad:
     def mirrored(self) -> "UniformLoad":
         return replace(self, start=-self.end, end=-self.start)
 
-    def stress(self, x: Array, width: Array | float, depth: Array | float) -> Array:
-        """The mean over slices of some width, so that a narrow load cannot fall between their middles."""
-        wider = np.tan(np.radians(self.spread)) * np.maximum(depth, 0)
-        half = np.maximum(width, SAME_PLACE) / 2
-        covered = np.maximum(np.minimum(x + half, self.end + wider) - np.maximum(x - half, self.start - wider), 0)
-        length = self.end - self.start
-        return self.pressure * length / (length + 2 * wider) * covered / (2 * half)
+    def as_row(self, layers: int) -> list[float]:
+        consolidation = [np.nan] * layers if self.consolidation is None else self.consolidation
+        return [self.start, self.end, self.pressure, math.tan(math.radians(self.spread)), *consolidation]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +58,7 @@ class StateLine:
     below: tuple[float, float]
 
 
-@dataclass(frozen=True)
-class Stresses:
+class Stresses(NamedTuple):
     """At some points, in kPa. The yield stress is the greatest of `state + pop`, `past` and `effective`."""
 
     layer: Array
@@ -87,87 +101,65 @@ class Stage:
     def mirrored(self) -> "Stage":
         """With x turned round, for a slope that slides towards −x."""
         before = self.before and self.before.mirrored()
-        layers = before.layers if before and self._keeps_layers else self.layers.mirrored()
         state_lines = tuple(replace(state, line=mirrored(state.line)) for state in self.state_lines)
         loads = tuple(load.mirrored() for load in self.loads)
-        return Stage(layers, self.soils, self.water.mirrored(), loads, state_lines, before, self.is_classic)
+        return Stage(
+            self.layers.mirrored, self.soils, self.water.mirrored(), loads, state_lines, before, self.is_classic
+        )
 
-    def stresses(self, x: Array, z: Array, width: Array | float = 0.0, verticals: Verticals | None = None) -> Stresses:
-        """At points in the soil, which may be the middles of slices' bases. All arrays have the shape of x."""
-        verticals = verticals or self.layers.verticals(x)
-        layer = self.layers.layer_on(verticals, z)
-        return self._stresses(x, z, width, verticals, layer, self._needs_yield_stress)
+    def stresses(self, x: Array, z: Array) -> Stresses:
+        return self.stresses_at(self.layers.points(x, z))
+
+    def stresses_at(self, points: Points) -> Stresses:
+        return self._with_history(points) if self._table.has_undrained else self._present_stresses(points)
 
     def strength(self, stresses: Stresses, strengths: Strengths | None = None) -> tuple[Array, Array]:
-        """c and t of τ = c + t·σn. Each value in `strengths` is one number, or one for each row of the stresses."""
-        strengths, layer = strengths or {}, stresses.layer
-        varies_by_row = any(np.ndim(value) for value in strengths.values())
-        rows = len(layer) if varies_by_row else 1
-        cell = layer * rows + np.arange(rows).reshape(-1, *[1] * (layer.ndim - 1))
+        """c and t of τ = c + t·σn. The stresses are (surfaces, slices), and `strengths` has a row for each surface."""
+        shape = stresses.layer.shape
+        if strengths is None:
+            strengths = np.full((shape[0], *self._table.strengths.shape), np.nan)
+        if strengths.shape != (shape[0], *self._table.strengths.shape):
+            raise ValueError("the strengths are not those of these surfaces and layers")
+        cohesion, friction = np.empty(shape), np.empty(shape)
+        _strength(self._table, strengths, stresses, cohesion, friction)
+        return cohesion, friction
 
-        def table(parameter: str) -> Array:
-            values = np.repeat(self._of_layers[parameter][:, None], rows, axis=1)
-            for (number, name), value in strengths.items():
-                if name == parameter:
-                    values[number] = value
-            return values
+    def _present_stresses(self, points: Points) -> Stresses:
+        """As if the soil had never carried more."""
+        shape, layers = points.x.shape, self.layers
+        phreatic, pore_pressure = self.water.at(points.x, points.z, points.ground)
+        is_undrained, values, nothing = np.empty(shape, bool), np.empty((3, *shape)), np.zeros(shape)
+        _stresses(
+            layers.strips,
+            layers.layer_by_strip,
+            self._table,
+            self._load_table,
+            float(self.water.water_weight),
+            Points(*[values.ravel() for values in points]),
+            flat(phreatic),
+            flat(pore_pressure),
+            is_undrained.ravel(),
+            values.reshape(3, -1),
+        )
+        return Stresses(points.layer, is_undrained, values[0], values[1], values[2], values[2], nothing, nothing)
 
-        angle = table("friction_angle")
-        dilatancy = np.fmin(self._of_layers["dilatancy"][:, None], angle)
-        cohesion, friction = (values.take(cell) for values in drained_strength(table("cohesion"), angle, dilatancy))
-        if not self._needs_yield_stress:
-            return cohesion, friction
-        is_replaced = np.array([(number, "pop") in strengths for number in range(len(self.soils))])
-        pop = np.where(is_replaced[layer], table("pop").take(cell), stresses.pop) if strengths else stresses.pop
-        yield_stress = np.maximum(stresses.state + pop, stresses.past)
-        ratio, exponent = table("strength_ratio").take(cell), table("strength_exponent").take(cell)
-        undrained = undrained_strength(stresses.effective, yield_stress, ratio, exponent)
-        return np.where(stresses.is_undrained, undrained, cohesion), friction * ~stresses.is_undrained
-
-    def soil_weight(self, verticals: Verticals, z: Array, phreatic: Array) -> Array:
-        """Of the soil above each point, in kPa."""
-        dry_steps, wet_steps = self._weight_steps
-        depth = np.maximum(verticals.levels[:-1] - z, 0)
-        weight = np.einsum("k...,k...->...", depth, dry_steps.take(verticals.strip, axis=1))
-        if wet_steps.any():
-            np.minimum(depth, np.maximum(phreatic - z, 0), out=depth)
-            weight += np.einsum("k...,k...->...", depth, wet_steps.take(verticals.strip, axis=1))
-        return weight
-
-    def _stresses(
-        self, x: Array, z: Array, width: Array | float, verticals: Verticals, layer: Array, with_history: bool
-    ) -> Stresses:
-        phreatic, ground = level_at(self.water.phreatic, x), verticals.ground
-        is_wet = z <= phreatic
-        is_undrained = self._is_undrained.take(2 * layer + is_wet)
-        free_water = self.water.water_weight * np.maximum(phreatic - ground, 0)
-        weight = self.soil_weight(verticals, z, phreatic) + free_water
-        effective = weight - self.water.pore_pressure(x, z, ground)
-        for load in self.loads:
-            consolidation = ~is_undrained if load.consolidation is None else np.take(load.consolidation, layer)
-            effective += load.stress(x, width, ground - z) * np.where(is_wet, consolidation, 1)
-            weight += load.stress(x, width, 0)
-        is_soil = z <= ground  # fill of a later stage lies in the air of this one
-        effective = np.maximum(effective, 0) * is_soil
-
-        state, pop, past = effective, np.zeros(x.shape), np.zeros(x.shape)
-        if with_history and self.before:
-            if self._keeps_layers:
-                earlier = self.before._stresses(x, z, width, verticals, layer, True)
-            else:
-                old_verticals = self.before.layers.verticals(x)
-                old_layer = self.before.layers.layer_on(old_verticals, z)
-                earlier = self.before._stresses(x, z, width, old_verticals, old_layer, True)
+    def _with_history(self, points: Points) -> Stresses:
+        now = self._present_stresses(points)
+        state, pop, past = now.state, now.pop, now.past
+        if before := self.before:
+            keeps_layers = before.layers is self.layers
+            earlier = before._with_history(points if keeps_layers else before.layers.points(*points[:3]))
             state, pop, past = earlier.state, earlier.pop, np.maximum(earlier.past, earlier.effective)
-        if with_history and (self.state_lines or not np.isnan(self._of_layers["pop"]).all()):
-            new_pop, ocr = self._state(x, z, layer)
-            is_set = is_soil & ~np.isnan(new_pop)
-            state, pop, past = np.where(is_set, effective * ocr, state), np.where(is_set, new_pop, pop), past * ~is_set
-        return Stresses(layer, is_undrained, weight, free_water, effective, state, pop, past)
+        if self.state_lines or any(soil.pop is not None for soil in self.soils):
+            new_pop, ocr = self._state(points.x, points.z, points.layer)
+            is_set = (points.z <= points.ground) & ~np.isnan(new_pop)
+            state, pop = np.where(is_set, now.effective * ocr, state), np.where(is_set, new_pop, pop)
+            past = np.where(is_set, 0.0, past)
+        return Stresses(*now[:5], state, pop, past)
 
     def _state(self, x: Array, z: Array, layer: Array) -> tuple[Array, Array]:
         """The POP and OCR that this stage gives, with NaN for a POP that it does not."""
-        pop, ocr = self._of_layers["pop"].take(layer), self._of_layers["ocr"].take(layer)
+        pop, ocr = self._table.strengths[:, POP].take(layer), self._table.ocr.take(layer)
         if not self.state_lines:
             return pop, ocr
         first = self.state_lines[0]
@@ -182,26 +174,75 @@ class Stage:
         line_pop, line_ocr = state[..., 0], state[..., 1]
         return np.where(np.isnan(pop), line_pop, pop), np.where(np.isnan(pop), line_ocr, ocr)
 
-    @property
-    def _keeps_layers(self) -> bool:
-        return self.before is not None and self.before.layers is self.layers
+    @cached_property
+    def _table(self) -> SoilTable:
+        return soil_table(self.soils, self.layers.layer_count)
 
     @cached_property
-    def _of_layers(self) -> dict[str, Array]:
-        """Each number of the soils as an array, with NaN for None."""
-        names = [name for name in vars(self.soils[0]) if name != "name"]
-        return {name: np.array([getattr(soil, name) for soil in self.soils], dtype=float) for name in names}
+    def _load_table(self) -> Array:
+        rows = [load.as_row(len(self.soils)) for load in self.loads]
+        return np.array(rows, float).reshape(len(rows), CONSOLIDATION + len(self.soils))
 
-    @cached_property
-    def _is_undrained(self) -> Array:
-        return np.array([(soil.undrained_above, soil.undrained_below) for soil in self.soils])
 
-    @cached_property
-    def _needs_yield_stress(self) -> bool:
-        return bool(self._is_undrained.any())
+@in_place
+def _stresses(
+    strips: Strips,
+    layer_by_strip: Array,
+    soils: SoilTable,
+    loads: Array,
+    water_weight: float,
+    points: Points,
+    phreatic: Array,
+    pore_pressure: Array,
+    is_undrained: Array,
+    stresses: Array,
+) -> None:
+    """Fills in `is_undrained`, and the weight, the free water and the effective stress."""
+    for point in range(len(points.x)):
+        x, z, ground, layer = points.x[point], points.z[point], points.ground[point], points.layer[point]
+        is_wet = z <= phreatic[point]
+        is_undrained[point] = soils.is_undrained[layer, int(is_wet)]
+        free_water = water_weight * max(phreatic[point] - ground, 0.0)
+        weight = free_water + soil_weight(strips, layer_by_strip, soils.weights, x, z, phreatic[point])
+        effective = weight - pore_pressure[point]
+        for load in range(len(loads)):
+            consolidation = loads[load, CONSOLIDATION + layer] if is_wet else 1.0
+            if math.isnan(consolidation):
+                consolidation = 0.0 if is_undrained[point] else 1.0
+            effective += consolidation * _load_stress(loads, load, x, points.width[point], ground - z)
+            weight += _load_stress(loads, load, x, points.width[point], 0.0)
+        stresses[0, point], stresses[1, point] = weight, free_water
+        stresses[2, point] = 0.0 if z > ground else max(effective, 0.0)  # later fill lies in the air of this stage
 
-    @cached_property
-    def _weight_steps(self) -> tuple[Array, Array]:
-        """By how much the unit weight, and what saturation adds to it, change at the top of each trapezoid."""
-        dry, wet = (self._of_layers[name][self.layers.layer] for name in ("weight", "saturated_weight"))
-        return np.diff(dry, axis=0, prepend=0), np.diff(wet - dry, axis=0, prepend=0)
+
+@formula
+def _load_stress(loads: Array, load: int, x: float, width: float, depth: float) -> float:
+    """The mean over a slice of some width, so that a narrow load cannot fall between the middles of two."""
+    start, end, wider = loads[load, START], loads[load, END], loads[load, TAN_SPREAD] * max(depth, 0.0)
+    half = max(width, SAME_PLACE) / 2
+    covered = max(min(x + half, end + wider) - max(x - half, start - wider), 0.0)
+    return loads[load, PRESSURE] * (end - start) * covered / ((end - start + 2 * wider) * 2 * half)
+
+
+@in_place
+def _strength(soils: SoilTable, strengths: Strengths, stresses: Stresses, cohesion: Array, friction: Array) -> None:
+    for surface in range(len(strengths)):
+        layer, drained, ratio, exponent, pop = -1, (0.0, 0.0), 0.0, 0.0, 0.0
+        for base in range(stresses.layer.shape[1]):
+            if layer != stresses.layer[surface, base]:
+                layer = stresses.layer[surface, base]
+                given, own = strengths[surface, layer], soils.strengths[layer]
+                tan_phi = min(_either(given, own, TAN_PHI), STEEPEST_TAN_PHI)
+                drained = with_dilatancy(max(_either(given, own, COHESION), 0.0), tan_phi, soils.dilatancy[layer])
+                ratio, exponent, pop = _either(given, own, RATIO), _either(given, own, EXPONENT), given[POP]
+            cohesion[surface, base], friction[surface, base] = drained
+            if stresses.is_undrained[surface, base]:
+                yield_stress = stresses.state[surface, base] + (stresses.pop[surface, base] if math.isnan(pop) else pop)
+                yield_stress = max(yield_stress, stresses.past[surface, base])
+                su = undrained_strength(stresses.effective[surface, base], yield_stress, ratio, exponent)
+                cohesion[surface, base], friction[surface, base] = su, 0.0
+
+
+@formula
+def _either(given: Array, own: Array, parameter: int) -> float:
+    return own[parameter] if math.isnan(given[parameter]) else given[parameter]

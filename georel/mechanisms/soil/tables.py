@@ -134,7 +134,7 @@ def tabulate(
     levels: Sequence[float] | Array,
     dampings: Sequence[float] | Array = (1.0,),
 ) -> list[SurfaceTable]:
-    """A table for each of the surfaces (n, 5), from the stage at each of some rising levels and dampings.
+    """A table for each of the surfaces (n, 5) that can be cut, from the stage at some rising levels and dampings.
 
     All stages have the same layers and soils. The tables are exact at their nodes for the soils' own strengths and
     F = 1, so those strengths are best set to where failure is likely.
@@ -153,16 +153,16 @@ def tabulate(
     first = stages[0]
     slices = cut(first.layers, surfaces, FINENESS)
     acting = [forces(stage, slices) for stage in stages]
-    heights = slices.height_in_layers(first.layers, len(first.soils))
+    heights = slices.height_in_layers(len(first.soils))
     return [
         SurfaceTable(
-            height_in_layers=heights[:, index],
+            height_in_layers=heights[index],
             levels=np.asarray(levels, float),
             dampings=np.asarray(dampings, float),
             driving=np.array([node.driving[index] for node in acting]),
             parts=list(_parts(first, acting, index)),
         )
-        for index in range(len(surfaces))
+        for index in range(len(slices.surfaces))
     ]
 
 

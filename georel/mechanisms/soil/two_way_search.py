@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from georel.mechanisms.soil.layers import mirrored
-from georel.mechanisms.soil.search import Critical, Range, SearchArea, critical_surface
+from georel.mechanisms.soil.lines import mirrored
+from georel.mechanisms.soil.search import Critical, SearchArea, critical_surface
+from georel.mechanisms.soil.slices import Range
 from georel.mechanisms.soil.stages import Stage
 
 EFFORT = 3  # a file has few calculations, so each can take more trials than a search along a line

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from georel.inspection.slope_file import Recomputed
-from georel.mechanisms.soil.layers import Polyline, level_at
+from georel.mechanisms.soil.lines import Polyline, level_at
 from georel.mechanisms.soil.stages import Stage
 from georel.outputs.plots.figures import INK, plain_axes
 

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 from georel.mechanisms.seepage import leakage_damping
 from georel.mechanisms.soil.dike_water import CORES, Aquifer, dike_water_net
-from georel.mechanisms.soil.layers import Layers, level_at
+from georel.mechanisms.soil.layers import Layers
+from georel.mechanisms.soil.lines import level_at
 from georel.mechanisms.soil.stages import Stage
 from tests.support.slopes import DIKE, DRAINED, GROUND, LAYERS
 
@@ -45,7 +46,7 @@ def test_the_head_is_at_most_what_lifts_the_cover_and_leaves_the_daily_head_abov
     water = net(5, Aquifer(3, 0.9, leakage_length=500, intrusion_length=1))
     x = np.arange(20.0, 100)
     effective = Stage(LAYERS, DRAINED, water).stresses(x, np.full(len(x), -6.0))
-    assert (water.pore_pressure(x, np.full(len(x), -6.0), level_at(GROUND, x)) < effective.weight + 0.01).all()
+    assert (water.at(x, np.full(len(x), -6.0), level_at(GROUND, x)).pore_pressure < effective.weight + 0.01).all()
     ditch_limit = -6 + (0.7 * 9.81 + 1.8 * 15 + 3 * 11) / 9.81
     assert level_at(water.references[-1].head_below, 32) == pytest.approx(ditch_limit, abs=0.01)
     assert_allclose([level_at(line, 20) for line in vars(water.references[1]).values()], [-5, -0.05, -0.05], atol=0.02)
@@ -66,5 +67,5 @@ def test_the_pore_pressure_follows_the_water_level_without_jumps(core, bottoms):
     ground = level_at(GROUND, x)
     aquifer = Aquifer(3, 0.8, leakage_length=100, intrusion_length=1)
     nets = [net(level, aquifer, core, layers) for level in np.arange(-1, 5.3, 0.02)]
-    pressure = np.array([water.pore_pressure(x, z, ground)[z < ground] for water in nets])
+    pressure = np.array([water.at(x, z, ground).pore_pressure[z < ground] for water in nets])
     assert np.abs(np.diff(pressure, axis=0)).mean(axis=1).max() < 0.3

@@ -4,7 +4,8 @@ import shapely
 from numpy.testing import assert_allclose
 
 from georel.errors import GeorelError
-from georel.mechanisms.soil.layers import Layers, level_at
+from georel.mechanisms.soil.layers import Layers
+from georel.mechanisms.soil.lines import level_at
 from georel.mechanisms.soil.stages import Stage, StateLine, UniformLoad
 from georel.mechanisms.soil.strength import Soil
 from georel.mechanisms.soil.water import DRY, ReferenceLine, WaterNet
@@ -48,7 +49,7 @@ def test_weight_above_and_below_the_phreatic_line_and_under_free_water():
 
 def test_the_head_may_differ_on_the_two_sides_of_a_reference_line():
     lines = ReferenceLine(level(-8), level(4), level(4)), ReferenceLine(level(-4), level(0), level(2))
-    pressure = WaterNet(level(0), lines, 10).pore_pressure(np.zeros(3), np.array([-3, -6, -9]), np.zeros(3))
+    pressure = WaterNet(level(0), lines, 10).at(np.zeros(3), np.array([-3, -6, -9]), np.zeros(3)).pore_pressure
     assert_allclose(pressure, [30, 90, 130], atol=1e-4)
 
 
@@ -56,15 +57,23 @@ def test_undrained_soil_gains_no_strength_from_traffic_and_keeps_its_yield_stres
     clay = Soil("clay", 15, 15, strength_ratio=0.3, strength_exponent=0.8, pop=20, undrained_below=True)
     daily = Stage(FLAT, (clay, Soil("sand", 20, 20, 0, 30)), WaterNet(level(-1), water_weight=10))
     wet = daily.then(WaterNet(level(0), water_weight=10), (UniformLoad(10, 20, 13),))
-    stresses = at(wet, 15, [-3, -5])
-    assert_allclose(stresses.effective, [15, 30 + 13])
-    cohesion, friction = wet.strength(stresses)
+    stresses = at(wet, 15, [[-3, -5]])
+    assert_allclose(stresses.effective, [[15, 30 + 13]])
+    (cohesion,), (friction,) = wet.strength(stresses)
     assert_allclose(cohesion, [0.3 * 15 * ((25 + 20) / 15) ** 0.8, 0])
     assert_allclose(friction, [0, np.tan(np.radians(30))])
 
 
 def test_a_load_spreads_with_depth():
-    assert UniformLoad(0, 2, 12, spread=45).stress(np.array([-1.5, -2.5]), 0.1, 2.0) == pytest.approx([4, 0])
+    stage = Stage(FLAT, (Soil("sand", 20, 20),) * 2, WaterNet(DRY), (UniformLoad(10, 12, 12, spread=45),))
+    assert at(stage, [8.5, 7.5], -2).effective == pytest.approx([40 + 4, 40])
+
+
+def test_compiled_code_is_never_given_a_layer_without_a_soil_or_a_ground_without_ends():
+    with pytest.raises(ValueError, match="no soil"):
+        at(Stage(FLAT, (Soil("sand", 20, 20),), WaterNet(DRY)), 5, -6)
+    with pytest.raises(ValueError, match="cannot reach"):
+        Layers.from_bottoms(np.array([(0, 0), (np.nan, 0)]), [-4])
 
 
 def test_the_pop_runs_linearly_between_state_lines():

@@ -6,11 +6,11 @@ import pytest
 from georel.mechanisms.soil.equilibrium import factor_of_safety, safety
 from georel.mechanisms.soil.layers import Layers
 from georel.mechanisms.soil.search import BISHOP, UPLIFT_VAN, SearchArea, critical_surface
-from georel.mechanisms.soil.slices import circle, cut, surface_level
+from georel.mechanisms.soil.slices import Limits, circle, cut, surface_level
 from georel.mechanisms.soil.stages import Stage
 from georel.mechanisms.soil.strength import Soil
 from georel.mechanisms.soil.water import DRY, WaterNet
-from tests.support.slopes import BISHOP_CASES, LAYERS, UNDRAINED, bishop_case, soft_dike
+from tests.support.slopes import BISHOP_CASES, LAYERS, UNDRAINED, bishop_case, soft_dike, strengths_of
 
 
 @pytest.mark.parametrize("case", BISHOP_CASES, ids=lambda case: case["id"])
@@ -66,8 +66,8 @@ def test_the_search_beats_a_dense_sample_on_layered_sections_with_a_berm(method,
     surfaces[:, 2] += surfaces[:, 0]
     if method == BISHOP:
         surfaces[:, 2:4] = surfaces[:, :2]
-    slices = cut(stage.layers, surfaces, 1)
-    best = surfaces[np.argsort(np.where(slices.depth > 1, safety(stage, slices), np.inf))[:10]]
+    slices = cut(stage.layers, surfaces, 1, Limits(least_depth=1.0))
+    best = surfaces[np.argsort(safety(stage, slices))[:10]]
     critical = critical_surface(stage, SearchArea.around(stage.layers, 0, 15 + berm, method))
     assert critical.factor_of_safety < 1.01 * factor_of_safety(stage, best).min()
 
@@ -77,14 +77,14 @@ def test_the_search_keeps_to_its_zones_and_off_a_forbidden_line():
     free = critical_surface(stage, area)
     wall = np.array([(18, 1), (18, -7)])
     limited = critical_surface(stage, replace(area, entry=(-6, -4), exit=(40, 45), forbidden=(wall,)))
-    assert surface_level(free.surface[None], np.array([[18.0]])) > -7
-    assert surface_level(limited.surface[None], np.array([[18.0]])) < -7
+    assert surface_level(free.surface, 18) > -7
+    assert surface_level(limited.surface, 18) < -7
     assert -6.001 < limited.outline[0, 0] < -3.999 and 39.999 < limited.outline[-1, 0] < 45.001
 
 
 def test_strengths_may_differ_from_surface_to_surface():
     surfaces, pops = np.array([circle(14, 10, 15)] * 2), np.array([5.0, 30.0])
-    together = factor_of_safety(soft_dike(4, 0.7), surfaces, {(2, "pop"): pops})
+    together = factor_of_safety(soft_dike(4, 0.7), surfaces, strengths_of({(2, "pop"): pops}, 2))
     for pop, factor in zip(pops, together, strict=True):
         soils = (*UNDRAINED[:2], replace(UNDRAINED[2], pop=pop), UNDRAINED[3])
         assert factor_of_safety(soft_dike(4, 0.7, soils), surfaces[:1])[0] == pytest.approx(factor, rel=1e-4)

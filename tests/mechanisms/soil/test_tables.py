@@ -6,7 +6,7 @@ import pytest
 from georel.mechanisms.soil.equilibrium import factor_of_safety
 from georel.mechanisms.soil.slices import circle
 from georel.mechanisms.soil.tables import tabulate
-from tests.support.slopes import DRAINED, UNDRAINED, soft_dike
+from tests.support.slopes import DRAINED, UNDRAINED, soft_dike, strengths_of
 
 SURFACES = np.array([circle(14, 10, 15.9), circle(16, 14, 15), (14, 10, 31, 1, -5.99), (15, 14, 24, 3, -2.9)])
 SPREADS = {"cohesion": 0.3, "friction_angle": 0.12, "strength_ratio": 0.2, "strength_exponent": 0.03, "pop": 0.4}
@@ -24,7 +24,7 @@ def test_the_tables_agree_with_the_full_calculation(soils):
         for name, spread in SPREADS.items()
         if getattr(soil, name)
     }
-    samples = [{key: values[index] for key, values in strengths.items()} for index in range(count)]
+    samples = [strengths_of({key: values[index] for key, values in strengths.items()}, 4) for index in range(count)]
     stages = map(partial(soft_dike, soils=soils), levels, dampings)
     full = np.array(list(map(factor_of_safety, stages, [SURFACES] * count, samples))).T
     for (layer, name), angles in list(strengths.items()):
