@@ -52,9 +52,6 @@ class Zones:
         """The zone and the rise of each cell that has a zone."""
         return self.zone[self.zone >= 0], self.rise[self.zone >= 0]
 
-    def reaches_edge(self, flood: Array) -> bool:
-        return bool((self.depth(flood)[self.is_edge] > 0).any())
-
 
 @dataclass(frozen=True, eq=False)
 class Ladder:

@@ -83,4 +83,5 @@ def test_only_an_open_polder_reaches_the_edge():
     closed = np.where((X < 20) | (X > 980), 10.0, polders())
     for level, reaches in ((polders(), True), (closed, False)):
         floods = EstimatedFloods(terrain_of(level), COAST)
-        assert floods.zones.reaches_edge(breach_flood(floods, 0, 200.0, 3.0)) == reaches
+        depth = floods.zones.depth(breach_flood(floods, 0, 200.0, 3.0))
+        assert (depth[floods.zones.is_edge] > 0).any() == reaches
