@@ -13,12 +13,12 @@ def runs(labels: Array) -> list[tuple[int, int]]:
     """Start and stop of each run of equal labels."""
     if len(labels) == 0:
         return []
-    edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
+    edges = [0, *(last + 1 for last in (labels[1:] != labels[:-1]).nonzero()[0].tolist()), len(labels)]
     return list(itertools.pairwise(edges))
 
 
 def true_runs(mask: Array) -> list[tuple[int, int]]:
-    return [(start, stop) for start, stop in runs(mask) if mask[start]]
+    return runs(mask)[0 if len(mask) and mask[0] else 1 :: 2]
 
 
 def ranges(starts: Array, counts: Array) -> Array:

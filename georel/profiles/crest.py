@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from georel.arrays import Array
-from georel.profiles.cross_sections import STEP, bridge_holes
+from georel.profiles.cross_sections import STEP, bridge_holes, in_one_row
 
 LEAST_FALL = 0.3  # m; a crest needs ground seen falling this far on both sides
 LEAST_HEIGHT = 0.6  # m; anything lower is a verge or a furrow
@@ -51,18 +51,13 @@ def follow_crest(candidates: list[tuple[Array, ...]], chainage: Array) -> Track:
     return Track(np.where(has_crest, top[rows, choice], -1), has_crest & seen[rows, choice], whole[rows, choice])
 
 
-def _in_one_row(levels: Array) -> Array:
-    """All stations with a hole between them, so that SciPy does the loop."""
-    return np.pad(levels, ((0, 0), (1, 1)), constant_values=np.nan).ravel()
-
-
 def crest_candidates(levels: Array, offsets: Array, search: float) -> tuple[Array, ...]:
     """The best few tops of each station, up to `search` metres beside the line.
 
     Of each: its index, whether it is seen and whole, its extent, its level and its score.
     """
     width = levels.shape[1] + 2
-    measured, row = _in_one_row(levels), _in_one_row(bridge_holes(levels, LONGEST_BRIDGE))
+    measured, row = in_one_row(levels), in_one_row(bridge_holes(levels, LONGEST_BRIDGE))
     hole = np.isnan(row)
     peaks = scipy.signal.find_peaks(np.where(hole, -1e4, row))[0]
     walled = np.where(hole, 1e4, row)

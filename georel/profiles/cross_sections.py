@@ -162,6 +162,11 @@ def without_spikes(levels: Array) -> Array:
     return cleaned
 
 
+def in_one_row(levels: Array) -> Array:
+    """All stations with a hole on either side of each, so that SciPy does the loop."""
+    return np.pad(levels, ((0, 0), (1, 1)), constant_values=np.nan).ravel()
+
+
 def holes_between(levels: Array) -> tuple[Array, Array, Array, Array]:
     """Of each missing level with ground on both sides: its row and column, and the columns of that ground."""
     is_hole = np.isnan(levels)
@@ -191,7 +196,10 @@ def smooth(levels: Array, width: Array) -> Array:
         valid = ~np.isnan(levels[rows])
         total, weight = (
             ndimage.gaussian_filter1d(part, sigma / STEP, axis=1, mode="constant", truncate=3)
-            for part in (np.where(valid, levels[rows], 0), (valid[:1] if valid.all() else valid).astype(float))
+            for part in (
+                np.where(valid, levels[rows], 0),
+                (valid[:1] if (valid == valid[0]).all() else valid).astype(float),
+            )
         )
         smoothed[rows] = np.where(valid, total / np.maximum(weight, 1e-9), np.nan)
     return smoothed

@@ -19,7 +19,7 @@ from georel.profiles.cross_sections import (
     smoothing_width,
     without_spikes,
 )
-from georel.profiles.shape import WIDEST_DITCH, Side, find_ditch, read_side, surrounding_level
+from georel.profiles.shape import WIDEST_DITCH, Side, find_ditches, read_side, surrounding_level
 from georel.profiles.store import LevelStore
 
 # From the water to the land. In the table, `at_<point>` is the point's offset.
@@ -98,13 +98,19 @@ def _read_chunk(case: tuple[Array, ...]) -> Array:
     # Slopes between coarse cells come in steps, which would read as berms.
     even[cell_size > 1] = smooth(ground[cell_size > 1], 0.3 * cell_size[cell_size > 1])
     figures = np.full((len(ground), len(COLUMNS)), nan)
+    inner_toes = {}
     for row in np.flatnonzero(tops >= 0).tolist():
         top, cell = int(tops[row]), float(cell_size[row])
         outer = read_side(even[row, top::-1], gentle[row, top::-1], cell, is_inner=False)
         inner = read_side(even[row, top:], gentle[row, top:], cell, is_inner=True)
         if outer or inner:
-            by_name = _figures(ground[row], top, outer, inner, offsets[top])
+            by_name = _figures(ground[row], top, outer, inner, float(offsets[top]))
             figures[row] = [by_name.get(name, nan) for name in COLUMNS]
+        if inner and not isnan(inner.toe):
+            inner_toes[row] = inner.toe
+    rows = list(inner_toes)
+    ditches = find_ditches([ground[row, tops[row] :] for row in rows], list(inner_toes.values()))
+    figures[rows, COLUMNS.index("at_ditch_dike_side") :] = offsets[tops[rows], None] + STEP * ditches
     return figures
 
 
@@ -121,8 +127,6 @@ def _figures(z: Array, top: int, outer: Side | None, inner: Side | None, offset:
     if inner:
         row |= _side_figures("inner", inner, inwards, offset, STEP)
         row["hinterland_level"] = hinterland_level(inwards, inner.foot)
-        if not isnan(inner.toe) and (ditch := find_ditch(inwards, inner.toe)):
-            row |= {f"at_{point}": offset + STEP * at for point, at in zip(POINTS[-3:], ditch, strict=True)}
     if outer and inner:
         row["crest_width"] = max(outer.edge + inner.edge, 1) * STEP
         row["seepage_length"] = (outer.toe + inner.toe) * STEP
@@ -136,9 +140,9 @@ def _figures(z: Array, top: int, outer: Side | None, inner: Side | None, offset:
 
 def crest_level(crest: Array) -> float:
     """The highest metre and a half: the single highest point would be the largest error of the survey."""
-    crest = crest[~np.isnan(crest)]
-    width = min(3, len(crest))
-    return float(np.convolve(crest, np.ones(width) / width, "valid").max()) if width else nan
+    seen = [level for level in crest.tolist() if not isnan(level)]
+    width = min(3, len(seen))
+    return max(sum(seen[at : at + width]) for at in range(len(seen) - width + 1)) / width if width else nan
 
 
 def foreshore_level(outwards: Array, toe: float) -> float:

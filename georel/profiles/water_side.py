@@ -11,7 +11,7 @@ import pandas as pd
 from georel.arrays import Array, true_runs
 from georel.profiles.cross_sections import STEP
 from georel.profiles.repair import GOOD
-from georel.profiles.shape import WIDEST_DITCH, find_ditch
+from georel.profiles.shape import WIDEST_DITCH, find_ditches
 from georel.profiles.stations import Stations
 
 MOST_STATIONS = 400
@@ -47,17 +47,16 @@ def water_side_evidence(stations: Stations) -> WaterSideEvidence:
     if len(table) < FEWEST_STATIONS:
         return evidence
     table = table.iloc[:: len(table) // MOST_STATIONS + 1]
-    shores, ditches = np.zeros((2, len(table), 2))
-    for row, station in enumerate(table.itertuples()):
-        outer, inner = (round((at - stations.offsets[0]) / STEP) for at in (station.at_outer_toe, station.at_inner_toe))
-        levels = np.asarray(station.ground)
-        for side, (ground, toe) in enumerate(((levels[::-1], len(levels) - 1 - outer), (levels, inner))):
-            shores[row, side] = _shore_level(ground, toe)
-            ditches[row, side] = find_ditch(ground.astype(float), toe) is not None
-    outer_shore, inner_shore = map(_share_at_one_level, shores.T)
+    ground = np.array([np.asarray(levels, float) for levels in table["ground"]])
+    outer, inner = (
+        np.rint((table[f"at_{side}_toe"] - stations.offsets[0]) / STEP).astype(int) for side in ("outer", "inner")
+    )
+    sides = [(list(ground[:, ::-1]), (ground.shape[1] - 1 - outer).tolist()), (list(ground), inner.tolist())]
+    outer_shore, inner_shore = (_share_at_one_level(np.array(list(map(_shore_level, *side)))) for side in sides)
+    outer_ditches, inner_ditches = (np.isfinite(find_ditches(*side)).mean() for side in sides)
     signs = {
         "the ground runs down into a wide hole in the survey, as into water": ((outer_shore - inner_shore) / 0.15),
-        "there are fewer ditches": -np.subtract(*ditches.mean(axis=0)) / 0.2,
+        "there are fewer ditches": (inner_ditches - outer_ditches) / 0.2,
         "the slope is gentler": (table["outer_slope"] - table["inner_slope"]).median() / 0.75,
     }
     for sign, strength in signs.items():
