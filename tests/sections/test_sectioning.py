@@ -181,6 +181,21 @@ def test_the_search_finds_the_true_optimum(seed, min_length, penalty):
     assert cost(change_points(values, weight, np.arange(11.0), np.full(11, penalty), min_length)) == pytest.approx(best)
 
 
+@pytest.mark.parametrize(("wander", "min_length"), [(0.0, 5), (0.15, 1), (0.3, 10), (0.3, 90), (1.0, 10)])
+def test_setting_starts_aside_gives_the_cuts_of_trying_them_all(wander, min_length):
+    rng, count = np.random.default_rng(min_length), 700
+    values = wander * rng.normal(size=(count // 50, 3)).repeat(50, axis=0) + 0.5 * rng.normal(size=(count, 3))
+    penalty = np.r_[0, rng.choice([2.0, 4.0, np.inf], count - 1), 0]
+    sums, squares = (np.pad(np.cumsum(part, axis=0), ((1, 0), (0, 0))) for part in (values, values**2))
+    best, cuts = np.r_[0, np.full(count, np.inf)], {0: []}
+    for stop in range(min_length, count + 1):
+        starts = np.arange(stop - min_length + 1)
+        deviations = squares[stop] - squares[starts] - (sums[stop] - sums[starts]) ** 2 / (stop - starts)[:, None]
+        costs = best[starts] + deviations.sum(axis=1)
+        best[stop], cuts[stop] = costs.min() + penalty[stop], [*cuts[costs.argmin()], stop]
+    assert change_points(values, np.ones(count), np.arange(count + 1.0), penalty, min_length) == cuts[count][:-1]
+
+
 def test_spread_and_correlation_length_are_recovered_without_the_reading_noise():
     rng, chainage = np.random.default_rng(0), np.arange(0, 20_000, 10.0)
     field = ndimage.gaussian_filter1d(rng.standard_normal(len(chainage)), 6)  # a correlation length of 120 m
