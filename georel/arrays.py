@@ -1,12 +1,16 @@
 """Array types, and the few array helpers that several layers need."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+MOST_IN_WINDOWS = 250_000  # values that a running median holds at once
 
 
 def runs(labels: Array) -> list[tuple[int, int]]:
@@ -38,9 +42,17 @@ def extended(x: Array | float, known_x: Array, known_y: Array) -> Array:
     return np.interp(x, known_x, known_y) + beyond
 
 
+def median(values: Array) -> float:
+    """As `np.median` of one row, which is several times slower on a short one."""
+    ranked = np.sort(values, axis=None)
+    if not len(ranked) or math.isnan(ranked[-1]):
+        return math.nan
+    return (ranked.item(len(ranked) // 2) + ranked.item((len(ranked) - 1) // 2)) / 2
+
+
 def robust_sd(values: Array) -> float:
     """Standard deviation from the median absolute deviation, which a few spoiled values do not move."""
-    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+    return 1.4826 * median(np.abs(values - median(values)))
 
 
 def running_median(position: Array, values: Array, half_width: float) -> Array:
@@ -49,7 +61,14 @@ def running_median(position: Array, values: Array, half_width: float) -> Array:
         return values
     first = np.searchsorted(position, position - half_width)
     stop = np.searchsorted(position, position + half_width, "right")
-    index = first[:, None] + np.arange((stop - first).max())
-    window = np.sort(np.where(index < stop[:, None], values[np.minimum(index, len(values) - 1)], np.nan), axis=1)
-    count, rows = (~np.isnan(window)).sum(axis=1), np.arange(len(values))
-    return (window[rows, np.maximum(count - 1, 0) // 2] + window[rows, count // 2]) / 2
+    width, medians = int((stop - first).max()), np.empty(len(values))
+    windows = sliding_window_view(np.append(values, np.full(width, np.nan)), width)
+    seen = np.append(0, np.cumsum(~np.isnan(values)))
+    for start in range(0, len(values), step := MOST_IN_WINDOWS // width + 1):
+        part = slice(start, start + step)
+        window, count = windows[first[part]], seen[stop[part]] - seen[first[part]]
+        window[np.arange(width) >= (stop[part] - first[part])[:, None]] = np.nan
+        window.sort()
+        rows = np.arange(len(window))
+        medians[part] = (window[rows, np.maximum(count - 1, 0) // 2] + window[rows, count // 2]) / 2
+    return medians

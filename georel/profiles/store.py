@@ -80,4 +80,12 @@ class StoredRow:
         return np.array, (self.store[self.row],)
 
 
+def levels_of(grounds: Array) -> Array:
+    """(stations, offsets), from one or more cells of a table's column `ground`, of which none is empty."""
+    store = getattr(grounds[0], "store", None)
+    if store is not None and all(getattr(ground, "store", None) is store for ground in grounds):
+        return store[np.array([ground.row for ground in grounds])]
+    return np.array([np.asarray(ground) for ground in grounds])
+
+
 Levels = Array | LevelStore  # (stations, offsets), NaN in holes

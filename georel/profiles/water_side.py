@@ -13,6 +13,7 @@ from georel.profiles.cross_sections import STEP
 from georel.profiles.repair import GOOD
 from georel.profiles.shape import WIDEST_DITCH, find_ditches
 from georel.profiles.stations import Stations
+from georel.profiles.store import levels_of
 
 MOST_STATIONS = 400
 FEWEST_STATIONS = 10
@@ -47,7 +48,7 @@ def water_side_evidence(stations: Stations) -> WaterSideEvidence:
     if len(table) < FEWEST_STATIONS:
         return evidence
     table = table.iloc[:: len(table) // MOST_STATIONS + 1]
-    ground = np.array([np.asarray(levels, float) for levels in table["ground"]])
+    ground = levels_of(table["ground"].to_numpy()).astype(float)
     outer, inner = (
         np.rint((table[f"at_{side}_toe"] - stations.offsets[0]) / STEP).astype(int) for side in ("outer", "inner")
     )

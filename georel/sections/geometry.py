@@ -5,15 +5,18 @@ its piece of line, and its spread grows to that of the variogram. A stretch that
 own readings, however short it is.
 """
 
-from dataclasses import dataclass
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, replace
+from functools import cache as once
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from georel import cache
-from georel.arrays import Array, nearest, robust_sd, running_median, true_runs
+from georel.arrays import Array, median, nearest, robust_sd, running_median, true_runs
 from georel.profiles import repair
 from georel.profiles.reading import FIGURES
 
@@ -53,18 +56,21 @@ class Spread:
 
 def estimate_spread(chainage: Array, values: Array) -> Spread:
     """Fit nugget + sd²·(1 − exp(−(Δ/d)²)) to the variogram. The nugget is the noise of reading, and is left out."""
-    mean, scatter = float(np.median(values)), robust_sd(values)
+    mean, scatter = median(values), robust_sd(values)
     fallback = Spread(mean, scatter, FALLBACK_LENGTH, is_fitted=False)
     if len(values) < FEWEST_STATIONS or scatter < 1e-6:
         return fallback
     values = np.clip(values, mean - 3 * scatter, mean + 3 * scatter)
     steps = np.arange(1, min(len(values) // 3, MOST_LAGS) + 1)
-    lags = np.array([np.mean(chainage[step:] - chainage[:-step]) for step in steps])
-    variogram = np.array([np.mean((values[step:] - values[:-step]) ** 2) / 2 for step in steps])
+    pairs, sums = len(values) - steps, np.cumsum(np.append(0, chainage - chainage[0]))
+    lags = (sums[-1] - sums[steps] - sums[pairs]) / pairs
+    later = sliding_window_view(np.append(values, np.full(len(steps), np.nan)), len(values))[1:]
+    variogram = np.nansum((later - values) ** 2, axis=1) / pairs / 2
     weight = 1 / np.sqrt(steps) / np.maximum(variogram, 0.05 * scatter**2)  # the short lags are the well known ones
+    lengths = CANDIDATE_LENGTHS[(lags[0] <= CANDIDATE_LENGTHS) & (lags[-1] >= CANDIDATE_LENGTHS)]
+    rises = -np.expm1(-((lags / lengths[:, None]) ** 2))
     fits = []
-    for length in CANDIDATE_LENGTHS[(lags[0] <= CANDIDATE_LENGTHS) & (lags[-1] >= CANDIDATE_LENGTHS)]:
-        design = np.column_stack([np.ones(len(lags)), -np.expm1(-((lags / length) ** 2))]) * weight[:, None]
+    for length, design in zip(lengths, np.stack([np.ones_like(rises), rises], axis=2) * weight[:, None], strict=True):
         (nugget, sill), misfit = scipy.optimize.nnls(design, variogram * weight)
         fits.append((misfit, length, nugget, sill))
     if not fits:
@@ -137,17 +143,19 @@ def bends_of(chainage: Array, values: Array) -> Array:
 
 
 def _noise(chainage: Array, bends: Array) -> Array:
+    """The bends are in order of chainage."""
     if len(chainage):
-        bends = bends[(bends[:, 0] >= chainage[0] - NOISE_WINDOW) & (bends[:, 0] <= chainage[-1] + NOISE_WINDOW)]
+        first = bisect_left(bends[:, 0], chainage[0] - NOISE_WINDOW)
+        bends = bends[first : bisect_right(bends[:, 0], chainage[-1] + NOISE_WINDOW)]
     if len(bends) < FEWEST_BENDS:
         return np.zeros(len(chainage))
-    at, sizes = bends[np.argsort(bends[:, 0], kind="stable")].T
+    at, sizes = bends.T
     noise = 1.4826 / np.sqrt(6) * running_median(at, sizes, NOISE_WINDOW)
     return np.where(_nearest_gap(chainage) < CLOSE, np.interp(chainage, at, noise), 0.0)
 
 
 def _nearest_gap(chainage: Array) -> Array:
-    gaps = np.diff(chainage, prepend=-np.inf, append=np.inf)
+    gaps = np.concatenate([[np.inf], chainage[1:] - chainage[:-1], [np.inf]])
     return np.minimum(gaps[1:], gaps[:-1])
 
 
@@ -182,21 +190,24 @@ def conditioned(readings: StationReadings, knots: Array) -> FigureField:
     """
     chainage, values = readings.chainage, readings.values
     sill = _real_spread(readings)
-    step = float(np.median(readings.step))
+    step = median(readings.step)
     # A few distant profiles cannot show how the ground runs between them.
     length = estimate_spread(chainage, values).correlation_length if sill and not step else FALLBACK_LENGTH
     noise = np.maximum(readings.noise, LEAST_NOISE * sill + 1e-9)
 
+    places = np.union1d(chainage, knots)
+    at_stations, at_knots = np.searchsorted(places, chainage), np.searchsorted(places, knots)
     departs = np.zeros(len(values), dtype=bool)
+    mean, sd = _kriged(chainage, values, noise, sill, length, places)
     for _ in range(2):  # a weak stretch pulls the first fit towards itself, and so makes its neighbours depart too
-        expected = _kriged(chainage[~departs], values[~departs], noise[~departs], sill, length, chainage)[0]
-        departs = _departing(chainage, values - expected, noise) | (readings.noise == 0) & (
-            np.abs(values - expected) > noise
-        )
-        departs[np.abs(values - expected).argmin()] = False
+        residuals, before = values - mean[at_stations], departs
+        departs = _departing(chainage, residuals, noise) | (readings.noise == 0) & (np.abs(residuals) > noise)
+        departs[np.abs(residuals).argmin()] = False
+        if (departs == before).all():
+            break
+        mean, sd = _kriged(chainage[~departs], values[~departs], noise[~departs], sill, length, places)
 
-    usual = chainage[~departs], values[~departs], noise[~departs]
-    mean, sd = _kriged(*usual, sill, length, knots)
+    mean, sd = mean[at_knots], sd[at_knots]
     if departs.any():
         kept, error = _pooled(chainage[departs], values[departs], readings.noise[departs])
         offsets, errors = np.zeros((2, len(values)))
@@ -213,38 +224,36 @@ def conditioned(readings: StationReadings, knots: Array) -> FigureField:
 
 def _window_means(chainage: Array, values: Array, half_width: float) -> tuple[Array, Array]:
     """The mean within that distance of each station, and how many independent readings it rests on."""
-    first, stop = (
-        np.searchsorted(chainage, chainage - half_width),
-        np.searchsorted(chainage, chainage + half_width, "right"),
-    )
-    sums, count = np.append(0, np.cumsum(values)), stop - first
+    first, stop = chainage.searchsorted(chainage - half_width), chainage.searchsorted(chainage + half_width, "right")
+    sums, count = np.concatenate([[0], values.cumsum()]), stop - first
     independent = np.minimum(count, 1 + (chainage[stop - 1] - chainage[first]) / INDEPENDENT_AT)
     return (sums[stop] - sums[first]) / count, independent
 
 
 def _real_spread(readings: StationReadings) -> float:
     """The standard deviation of the figure itself: that of its running mean, less what noise leaves in that."""
-    centred = readings.values - np.median(readings.values)
+    centred = readings.values - median(readings.values)
     limit = 3 * robust_sd(centred)
     smooth, count = _window_means(readings.chainage, np.clip(centred, -limit, limit), NOISE_LAG + 1)
     variance = robust_sd(smooth) ** 2 - np.mean(readings.noise**2 / count)
-    return float(max(np.sqrt(max(variance, 0)), np.median(readings.step)))
+    return float(max(np.sqrt(max(variance, 0)), median(readings.step)))
 
 
 def _kriged(
     chainage: Array, values: Array, noise: Array, sill: float, length: float, places: Array
 ) -> tuple[Array, Array]:
     """The mean and the standard deviation at each place, from its nearest stations."""
-    centre, error_of_centre = np.median(values), np.median(noise) / np.sqrt(len(values))
+    centre, error_of_centre = median(values), median(noise) / np.sqrt(len(values))
     if not sill:
         return np.full(len(places), centre), np.full(len(places), error_of_centre)
     count = min(NEIGHBOURS, len(values))
     first = np.clip(np.searchsorted(chainage, places) - count // 2, 0, len(values) - count)
     near = first[:, None] + np.arange(count)
     crowding = np.maximum(INDEPENDENT_AT / np.maximum(_nearest_gap(chainage), 2.0), 1)
-    between = np.exp(-(((chainage[near, None] - chainage[near][:, None]) / length) ** 2))
-    between += np.eye(count) * (crowding * (noise / sill) ** 2)[near, None]
-    towards = np.exp(-(((chainage[near] - places[:, None]) / length) ** 2))
+    apart = (chainage[near] - places[:, None]) / length
+    between = np.exp(-np.square(apart[:, :, None] - apart[:, None]))
+    between[:, range(count), range(count)] += (crowding * (noise / sill) ** 2)[near]
+    towards = np.exp(-np.square(apart))
     weights = np.linalg.solve(between, towards[..., None])[..., 0]
     unexplained = np.maximum(1 - (weights * towards).sum(axis=1), 0)
     return centre + (weights * (values[near] - centre)).sum(axis=1), sill * np.sqrt(unexplained)
@@ -256,8 +265,8 @@ def _departing(chainage: Array, residuals: Array, noise: Array) -> Array:
     for half_width in DEPARTURE_WINDOWS:
         mean, count = _window_means(chainage, np.where(departs, 0, scaled), half_width)
         for sign in (-1, 1):
-            is_significant = sign * mean * np.sqrt(count) > SIGNIFICANT
-            departs |= (_window_means(chainage, is_significant, half_width)[0] > 0) & (sign * scaled > 1)
+            if (is_significant := sign * mean * np.sqrt(count) > SIGNIFICANT).any():
+                departs |= (_window_means(chainage, is_significant, half_width)[0] > 0) & (sign * scaled > 1)
     return departs
 
 
@@ -289,44 +298,69 @@ class SurveyedPiece:
         return not ((start <= chainage) & (chainage <= end)).any()
 
 
+@dataclass(frozen=True, eq=False)
+class _PieceReadings:
+    """All on which the fields of a piece depend."""
+
+    start: float
+    end: float
+    chainage: Array
+    is_sure: Array
+    # Its own stations' values; or, if those are too few to show their noise, readings taken from the whole line.
+    figures: dict[str, Array | StationReadings]
+
+
 def surveyed_pieces(
-    table: pd.DataFrame, offsets: Array, pieces: list[tuple[float, float, pd.DataFrame]], names: list[str]
+    usable: pd.DataFrame, offsets: Array, pieces: list[tuple[float, float, slice]], names: list[str]
 ) -> list[SurveyedPiece]:
     """The fields of the named figures on pieces of one line, each given by its start, its end and its stations."""
-    usable = table[table["crest_level"].notna()]
-    figures = {name: _figure(usable, name) for name in names}
-    on_the_line = {name: _readings(usable, values) for name, values in figures.items()}
-    knots, cases = [], []
-    for start, end, stations in pieces:
-        first, last = stations["chainage_m"].iloc[[0, -1]]
-        readings = {name: line.around(first, last, LONGEST_BRIDGE[name]) for name, line in on_the_line.items()}
+    chainage, figures = usable["chainage_m"].to_numpy(), {name: _figure(usable, name) for name in names}
+    # A dip that the walk along the crest found, or a reading that the engineer gave, is no noise.
+    is_sure = usable["quality"].isin((repair.NARROW_DIP, repair.CORRECTED)).to_numpy()
+
+    @once
+    def on_the_line(name: str) -> StationReadings:
+        return _readings(chainage, figures[name], is_sure)
+
+    def of_piece(name: str, rows: slice) -> Array | StationReadings:
         # A long piece shows its own noise, and so keeps its figures when a neighbour is surveyed again.
-        rows = usable.index.get_indexer(stations.index)
-        long_enough = [name for name in names if len(readings[name].values) >= ENOUGH_FOR_NOISE]
-        readings |= {name: _readings(stations, figures[name][rows]) for name in long_enough}
-        readings = {name: figure for name, figure in readings.items() if len(figure.values)}
-        jumps = np.unique(np.concatenate([_jumps(figure) for figure in readings.values()]))
-        knots.append(_knots(start, end, stations["chainage_m"].to_numpy(), jumps))
-        cases.append((knots[-1], readings))
-    chainage = usable["chainage_m"].to_numpy()
+        if np.count_nonzero(~np.isnan(figures[name][rows])) >= ENOUGH_FOR_NOISE:
+            return figures[name][rows]
+        return on_the_line(name).around(chainage[rows][0], chainage[rows][-1], LONGEST_BRIDGE[name])
+
+    cases = [
+        _PieceReadings(start, end, chainage[rows], is_sure[rows], {name: of_piece(name, rows) for name in names})
+        for start, end, rows in pieces
+    ]
     unknown = {name: _unknown(chainage, np.isnan(values), LONGEST_BRIDGE[name]) for name, values in figures.items()}
     return [
         SurveyedPiece(
-            stations, offsets, own_knots, fields, {name: _overlapping(unknown[name], start, end) for name in fields}
+            usable.iloc[rows],
+            offsets,
+            knots,
+            fields,
+            {name: _overlapping(unknown[name], start, end) for name in fields},
         )
-        for (start, end, stations), own_knots, fields in zip(pieces, knots, cache.run(_fields, cases), strict=True)
+        for (start, end, rows), (knots, fields) in zip(pieces, cache.run(_fields, cases), strict=True)
     ]
 
 
-def _fields(case: tuple[Array, dict[str, StationReadings]]) -> dict[str, FigureField]:
-    knots, readings = case
-    return {name: conditioned(figure, knots) for name, figure in readings.items()}
+def _fields(piece: _PieceReadings) -> tuple[Array, dict[str, FigureField]]:
+    """The knots, and the field of each figure that has any reading."""
+    readings = {
+        name: figure if isinstance(figure, StationReadings) else _readings(piece.chainage, figure, piece.is_sure)
+        for name, figure in piece.figures.items()
+    }
+    readings = {name: figure for name, figure in readings.items() if len(figure.values)}
+    jumps = np.unique(np.concatenate([_jumps(figure) for figure in readings.values()]))
+    knots = _knots(piece.start, piece.end, piece.chainage, jumps)
+    return knots, {name: conditioned(figure, knots) for name, figure in readings.items()}
 
 
 def _figure(stations: pd.DataFrame, name: str) -> Array:
     if name in ("outer_upper_slope", "outer_lower_slope"):  # a slope without a break has one steepness
         return stations[name].fillna(stations["outer_slope"]).to_numpy(float)
-    if name == "seepage_length":
+    if name == "seepage_length" and stations[name].hasnans:
         return stations[name].fillna(_from_one_toe(stations)).to_numpy(float)
     return stations[name].to_numpy(float)
 
@@ -349,12 +383,9 @@ def _running_median_of_seen(chainage: Array, values: Array) -> Array:
     return np.interp(chainage, chainage[seen], running_median(chainage[seen], values[seen], USUAL_WITHIN))
 
 
-def _readings(stations: pd.DataFrame, values: Array) -> StationReadings:
-    readings = StationReadings.of(stations["chainage_m"].to_numpy(), values)
-    # A dip that the walk along the crest found, or a reading that the engineer gave, is no noise.
-    quality = stations["quality"].to_numpy()[~np.isnan(values)]
-    is_sure = np.isin(quality, (repair.NARROW_DIP, repair.CORRECTED))
-    return StationReadings(readings.chainage, readings.values, np.where(is_sure, 0.0, readings.noise), readings.step)
+def _readings(chainage: Array, values: Array, is_sure: Array) -> StationReadings:
+    readings = StationReadings.of(chainage, values)
+    return replace(readings, noise=np.where(is_sure[~np.isnan(values)], 0.0, readings.noise))
 
 
 def _jumps(readings: StationReadings) -> Array:

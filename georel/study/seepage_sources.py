@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from georel import cache
 from georel.arrays import Array
+from georel.profiles.store import levels_of
 from georel.sections.exits import EXIT_COLUMN, Exits
-from georel.sections.geometry import StationReadings, conditioned
+from georel.sections.geometry import StationReadings, SurveyedPiece, conditioned
 from georel.study.sources import Column, Place
 
 DITCH_FIGURES = ("ditch_depth", "ditch_distance", "ditch_width", "ditch_bed_width")
@@ -70,7 +72,7 @@ class SurveyedDitch(Column):
 
     def __init__(self, has_survey: bool) -> None:
         self.has_survey = has_survey
-        self._measured: dict[object, dict[str, Array]] = {}
+        self._measured: dict[SurveyedPiece, dict[str, Array]] = {}
 
     def offers(self, name: str) -> bool:
         return self.has_survey and name in DITCH_FIGURES
@@ -87,38 +89,54 @@ class SurveyedDitch(Column):
 
     def _figures(self, place: Place) -> dict[str, Array]:
         """At the knots of the piece, without the noise of reading."""
-        if (survey := place.survey) is None:
+        if place.survey is None:
             return {}
-        if survey not in self._measured:
-            chainage, figures = survey.stations["chainage_m"].to_numpy(), ditches(survey.stations, survey.offsets)
-            self._measured[survey] = {
-                name: conditioned(StationReadings.of(chainage, values), survey.knots).mean
-                for name, values in zip(DITCH_FIGURES, figures.T, strict=True)
-                if figures[:, 0].any()
-            }
-        return self._measured[survey]
+        if place.survey not in self._measured:
+            self.measure([place.survey])
+        return self._measured[place.survey]
+
+    def measure(self, pieces: list[SurveyedPiece]) -> None:
+        """Many at once are spread over the cores."""
+        cases = [
+            (piece.stations["chainage_m"].to_numpy(), ditches(piece.stations, piece.offsets), piece.knots)
+            for piece in pieces
+        ]
+        self._measured |= zip(pieces, cache.run(_at_the_knots, cases), strict=True)
+
+
+def _at_the_knots(case: tuple[Array, Array, Array]) -> dict[str, Array]:
+    chainage, figures, knots = case
+    return {
+        name: conditioned(StationReadings.of(chainage, values), knots).mean
+        for name, values in zip(DITCH_FIGURES, figures.T, strict=True)
+        if figures[:, 0].any()
+    }
 
 
 def ditches(stations: pd.DataFrame, offsets: Array) -> Array:
     """(stations, DITCH_FIGURES). Without a ditch the depth is zero, and the others are NaN."""
     figures = np.full((len(stations), len(DITCH_FIGURES)), np.nan)
     figures[:, 0] = 0
-    land = stations["hinterland_level"].fillna(stations["inner_toe_level"])
-    points = np.column_stack([stations[["at_inner_toe", "at_ditch_dike_side", "at_ditch_land_side"]], land]).astype(
-        float
-    )
-    for row, (ground, (toe, near, far, land_level)) in enumerate(zip(stations["ground"], points, strict=True)):
-        if ground is None or np.isnan(points[row]).any():
-            continue
-        step = offsets[1] - offsets[0]
-        is_inside = (offsets >= near - step) & (offsets <= far + step)
-        x, z = offsets[is_inside], np.asarray(ground, float)[is_inside]
-        if (is_water := np.isnan(z)).all():
-            continue
-        if is_water.any():
-            from_the_bank = np.minimum(x - x[is_water][0], x[is_water][-1] - x) + step / 2
-            z = np.where(is_water, np.nanmin(z) - np.minimum(from_the_bank / BANK_SLOPE, WATER_DEPTH), z)
-        if (depth := land_level - z.min()) > 0:
-            bed = x[z <= z.min() + ON_THE_BED * depth]
-            figures[row] = depth, max(bed[0] - toe, 0), far - near, min(np.ptp(bed) + step, far - near)
+    names = ("at_inner_toe", "at_ditch_dike_side", "at_ditch_land_side", "hinterland_level", "inner_toe_level")
+    points = np.array([stations[name].to_numpy(float) for name in names])
+    points = np.vstack([points[:3], np.where(np.isnan(points[3]), points[4], points[3])])
+    rows = np.flatnonzero(~np.isnan(points).any(axis=0) & stations["ground"].notna().to_numpy())
+    if not len(rows):
+        return figures
+    (toe, near, far, land_level), step = points[:, rows], offsets[1] - offsets[0]
+    strip = (offsets >= near.min() - step) & (offsets <= far.max() + step)
+    x, z = offsets[strip], levels_of(stations["ground"].to_numpy()[rows])[:, strip].astype(float)
+
+    def extent(is_part: Array) -> tuple[Array, Array]:
+        return np.where(is_part, x, x[-1]).min(axis=1), np.where(is_part, x, x[0]).max(axis=1)
+
+    is_inside = (x >= near[:, None] - step) & (x <= far[:, None] + step)
+    is_water, z = is_inside & np.isnan(z), np.where(is_inside & ~np.isnan(z), z, np.inf)
+    first, last = extent(is_water)
+    from_the_bank = np.minimum(x - first[:, None], last[:, None] - x) + step / 2
+    z = np.where(is_water, z.min(axis=1, keepdims=True) - np.minimum(from_the_bank / BANK_SLOPE, WATER_DEPTH), z)
+    depth = np.maximum(land_level - z.min(axis=1), 0)
+    first, last = extent(z <= (z.min(axis=1) + ON_THE_BED * depth)[:, None])
+    measured = [depth, np.maximum(first - toe, 0), far - near, np.minimum(last - first + step, far - near)]
+    figures[rows[depth > 0]] = np.column_stack(measured)[depth > 0]
     return figures

@@ -166,10 +166,14 @@ class SegmentInputs:
                 result = alteration.apply(result, role)
         return result
 
+    @property
+    def line_bends(self) -> dict[str, Array]:
+        """Those of the whole line, by mechanism. The first ones given also serve after works and in later years."""
+        return self._once("bends", dict)
+
     def fields_of(self, margins: Iterable[Margin], bends: Mapping[str, Array] | None = None) -> dict[str, RandomField]:
-        """`bends` are those of the whole line, by mechanism. The first ones given also serve after works."""
-        line_bends = self._known.setdefault("bends", {})
-        line_bends |= {name: own for name, own in (bends or {}).items() if name not in line_bends}
+        for owner, of_owner in (bends or {}).items():
+            self.line_bends.setdefault(owner, of_owner)
         fields = {}
         for margin in margins:
             for name, keys in margin.given.items() if isinstance(margin, SlopeMargin) else ():
@@ -183,7 +187,7 @@ class SegmentInputs:
     def _from_readings(self, readings: Readings) -> RandomField:
         if not readings.are_surveyed:
             return RandomField(constant(_plain(np.interp(self.chainage, readings.chainage, readings.values))))
-        bends = self._known["bends"].get(readings.owner)
+        bends = self.line_bends.get(readings.owner)
         figure = conditioned(StationReadings.of(readings.chainage, readings.values, bends), self.chainage)
         if figure.sd.max() < NEGLIGIBLE_SPREAD:
             return RandomField(constant(figure.mean))

@@ -17,7 +17,7 @@ import pandas as pd
 from georel import cache
 from georel.arrays import Array
 from georel.inputs.lines import Line
-from georel.mechanisms.definitions import SCANNED_GROUND, BuiltMargin, Keys, MechanismDefinition, Pending
+from georel.mechanisms.definitions import SCANNED_GROUND, BuiltMargin, Keys, MechanismDefinition, Pending, Readings
 from georel.probability.fault_trees import FaultTree
 from georel.probability.model import Margin, Segment
 from georel.profiles.stations import Stations, coverage
@@ -25,6 +25,7 @@ from georel.sections.borders import GAP, gap_reason
 from georel.sections.geometry import SurveyedPiece, bends_of, surveyed_pieces
 from georel.sections.sectioning import Section
 from georel.study.available_mechanisms import AvailableMechanisms, structure_types
+from georel.study.seepage_sources import DITCH_FIGURES
 from georel.study.segment_inputs import SegmentInputs
 from georel.study.segment_trees import Composed
 from georel.study.variants import Variant, compose_variants, in_scenarios, with_windows
@@ -119,16 +120,20 @@ def finished(drafts: list[Draft]) -> list[Segment]:
 
 def _bends_by_line(drafts: list[Draft], margins: list[dict[str, Margin]]) -> dict[str, dict[str, Array]]:
     """Of what each built mechanism read at the stations. The segments of a run count once, however it is cut."""
-    bends: dict[str, dict[str, list[Array]]] = defaultdict(lambda: defaultdict(list))
+    surveyed: dict[tuple[str, str], list[Readings]] = defaultdict(list)
+    wanted = set()
     for draft, own in zip(drafts, margins, strict=True):
         for margin in own.values():
             for readings in margin.readings if isinstance(margin, BuiltMargin) else ():
                 if readings.are_surveyed:
-                    bends[draft.inputs.line.id][readings.owner].append(bends_of(readings.chainage, readings.values))
-    return {
-        line: {owner: np.unique(np.vstack(parts), axis=0) for owner, parts in by_owner.items()}
-        for line, by_owner in bends.items()
-    }
+                    surveyed[draft.inputs.line.id, readings.owner].append(readings)
+                    if readings.owner not in draft.inputs.line_bends:  # in later years it has them already
+                        wanted.add((draft.inputs.line.id, readings.owner))
+    bends: dict[str, dict[str, Array]] = defaultdict(dict)
+    for line, owner in wanted:
+        parts = [bends_of(readings.chainage, readings.values) for readings in surveyed[line, owner]]
+        bends[line][owner] = np.unique(np.vstack(parts), axis=0)
+    return bends
 
 
 def prepare_sections(
@@ -198,18 +203,23 @@ class _LineModel:
     ) -> None:
         self.elements, self.available, self.line = elements, available, pieces[0].line
         self.table = stations.tables[self.line.id] if stations else None
+        # Pieces and sections hold slices of this table, which take no memory of their own.
+        self.usable = _usable(self.table)
+        self.chainage = self.usable["chainage_m"].to_numpy()
         self.covered = np.zeros(0) if self.table is None else coverage(self.table, self.line.length).ravel()
         self.borders = np.array([element.section.start for element in elements[1:]])
         self.piece_edges = np.r_[0.0, self._steps_at_borders([piece.start for piece in pieces[1:]]), self.line.length]
         self.surveys: dict[int, SurveyedPiece] = {}
-        if stations and self.table is not None:
+        if stations:
             seen = {
-                index: (start, end, usable)
+                index: (start, end, rows)
                 for index, (piece, (start, end)) in enumerate(zip(pieces, pairwise(self.piece_edges), strict=True))
-                if piece.border.kind != GAP and (usable := self._stations_between(start, end)) is not None
+                if piece.border.kind != GAP and (rows := self._stations_between(start, end))
             }
-            made = surveyed_pieces(self.table, stations.offsets, list(seen.values()), available.survey_figures)
+            made = surveyed_pieces(self.usable, stations.offsets, list(seen.values()), available.survey_figures)
             self.surveys = dict(zip(seen, made, strict=True))
+            if not set(DITCH_FIGURES).isdisjoint(available.variables):
+                available.sources.ditch.measure(made)
 
     def _steps_at_borders(self, steps: list[float]) -> Array:
         """A step lies somewhere between two stations. If a section's border does too, it is taken to lie there."""
@@ -218,19 +228,15 @@ class _LineModel:
         passes_no_station = np.searchsorted(chainage, steps) == np.searchsorted(chainage, moved)
         return np.where(passes_no_station, moved, steps)
 
-    def _stations_between(self, start: float, end: float) -> pd.DataFrame | None:
-        """The usable ones. A neighbour's stations speak for a stretch only if it lies between two and has none."""
-        if self.table is None:
-            return None
-        usable = self.table["crest_level"].notna().to_numpy()
-        rows, chainage = np.flatnonzero(usable), self.table["chainage_m"].to_numpy()[usable]
-        first, stop = np.searchsorted(chainage, [start, end if end < self.line.length else np.inf])
+    def _stations_between(self, start: float, end: float) -> slice | None:
+        """Of the usable ones. A neighbour's stations speak for a stretch only if it lies between two and has none."""
+        first, stop = np.searchsorted(self.chainage, [start, end if end < self.line.length else np.inf]).tolist()
         if stop > first:
-            return self.table.iloc[rows[first:stop]]
+            return slice(first, stop)
         inside = np.searchsorted(self.covered, [start, end], "right")
         if inside[0] == inside[1] and inside[0] % 2 == 0:
             return None
-        return self.table.iloc[rows[max(first - 1, 0) : first + 1]]
+        return slice(max(first - 1, 0), first + 1)
 
     def _runs(self) -> list[SegmentInputs]:
         available, line = self.available, self.line
@@ -264,8 +270,9 @@ class _LineModel:
     def drafts(self) -> list[tuple[SectionInputs, Draft]]:
         drafts = []
         for element in self.elements:
-            if element.section.border.kind != GAP:
-                element.stations = self._stations_between(element.section.start, element.section.end)
+            section = element.section
+            if section.border.kind != GAP and (rows := self._stations_between(section.start, section.end)):
+                element.stations = self.usable.iloc[rows]
         for run in self._runs():
             for start, end in pairwise(_distinct(*run.ends, np.append(self._cuts(run), self.borders))):
                 element = self.elements[int(np.searchsorted(self.borders, (start + end) / 2))]
@@ -284,6 +291,11 @@ class _LineModel:
                 return []
         feature = self.line.piece_features[np.searchsorted(self.line.piece_borders, inputs.middle) - 1]
         return _draft(element, inputs, variants, composed, int(feature))
+
+
+def _usable(table: pd.DataFrame | None) -> pd.DataFrame:
+    """In few blocks, as a copy is, since a slice of many takes long."""
+    return pd.DataFrame({"chainage_m": []}) if table is None else table[table["crest_level"].notna()].copy()
 
 
 def _snapped(places: Array, targets: Array, distance: float) -> Array:

@@ -41,10 +41,11 @@ def compose_variants(inputs: SegmentInputs) -> tuple[list[Variant], Composed]:
     available, scenarios = inputs.available, inputs.scenarios_here()
     may_have_ditch = available.is_known("ditch_depth")
 
-    def causes(mechanisms: Iterable[str]) -> tuple[int, ...]:
+    def causes(mechanisms: tuple[str, ...]) -> tuple[int, ...]:
         tables = {table for name in mechanisms for table in available.scenario_tables_of(name) if table in scenarios}
         has_exit = may_have_ditch and any(map(_has_exit, set(mechanisms) - available.definitions.margins.keys()))
-        return tuple(sorted(tables | ({EXIT} if has_exit else set())))
+        is_hopeless = all(map(available.lacking, mechanisms))  # so the ditch need not be measured
+        return tuple(sorted(tables | ({EXIT} if has_exit and not is_hopeless else set())))
 
     own_tree = available.own_tree(inputs.defence_type)
     branches = [(branch.lead, *branch.guards) for branch in available.branches(inputs.defence_type)]
