@@ -11,8 +11,9 @@ from typing import Any, TypeVar, cast
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 _COMMON = {"nogil": True, "error_model": "numpy"}
-# Counting the references to arrays takes longer than the work on one slice. A sum may be taken in any order.
-_IN_PLACE = {"_nrt": False, "fastmath": {"reassoc", "nsz"}, "no_cfunc_wrapper": True}
+# Counting the references to arrays takes longer than the work on one slice.
+# No fastmath: a loop then sums in an order that depends on where its arrays lie, so equal inputs give unequal results.
+_IN_PLACE = {"_nrt": False, "no_cfunc_wrapper": True}
 
 _waiting: list[tuple[Any, dict[str, Any]]] = []
 _formulas: dict[Any, bool] = {}  # whether numba knows it yet
