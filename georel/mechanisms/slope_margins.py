@@ -5,6 +5,7 @@ worst of those from their tables.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from georel.mechanisms import seepage
 from georel.mechanisms.definitions import BuiltMargin, Keys, SegmentView, Values
 from georel.mechanisms.derived import Part, Role
 from georel.mechanisms.slopes import SAFEST, Case, Slope
-from georel.mechanisms.soil.random_strengths import RandomStrengths
+from georel.mechanisms.soil.lookup import Lookup
+from georel.mechanisms.soil.random_strengths import RandomStrengths, SampledStrengths
 from georel.mechanisms.soil.search import critical_surface
 from georel.mechanisms.soil.slices import is_circle
 from georel.mechanisms.soil.stages import Stage
-from georel.mechanisms.soil.tables import GREATEST_RATIO, SurfaceTable, tabulate
+from georel.mechanisms.soil.tables import SurfaceTable, tabulate
 
 SAFETY_FACTOR_LEVEL = "safety_factor_level"
 USUAL_STORM = 1e-3  # a year; the factor of safety is given at this level, unless the user chose one
@@ -30,6 +32,7 @@ STORM_U, WEAK_U = np.arange(0, 2.6, 0.5), np.arange(0, -3.6, -0.5)
 FREEBOARD = 0.5  # m; water nearer the crest would run over it at some stations and not at others
 USUAL_HEIGHT = 4.0  # m that a surface descends and rises in a layer
 LEAST_DAMPING_STEP = 0.03
+GREATEST_RATIO = 100.0  # of a surface that nothing drives
 MOST_WEAK_LAYERS = 6  # that each get a search of their own
 
 
@@ -158,15 +161,26 @@ class SlopeFunction:
         for response in self.responses:
             log_ratio = log_ratio + np.asarray(response(values), np.result_type(log_ratio))
         needed = np.asarray(values["m_stability"] * np.exp(-np.clip(log_ratio, -5, 5)))
-        worst = np.zeros((), needed.dtype)
-        if self.tables:
-            lookup = self.tables[0].lookup(values["water_level"], self._damping(values), needed.dtype)
-            log_ratios = self.strengths.log_ratios(values)
-            for table in self.tables:
-                crossed = {part.layer for part in table.parts}
-                strengths = self.strengths.on_surface(log_ratios, table.height_in_layers, crossed)
-                worst = np.maximum(worst, table.driving_over_resisting(lookup, strengths, needed))
-        return 1 / np.maximum(needed * worst, 1 / GREATEST_RATIO) - 1
+        worst = self._worst(values, needed) if self.tables else 0.0
+        return 1 / np.maximum(np.multiply(needed, worst, order="C"), 1 / GREATEST_RATIO) - 1
+
+    def _worst(self, values: Values, needed: Array) -> Array:
+        precision = np.result_type(needed, np.float32)
+        if precision not in self._lookups:
+            sampled = SampledStrengths(self.strengths, self.tables, precision)
+            self._lookups[precision] = sampled, Lookup.of(self.tables, sampled.rows, precision)
+        sampled, lookup = self._lookups[precision]
+        loads = values["water_level"], self._damping(values), needed
+        shape = np.broadcast_shapes(*{np.shape(value) for value in (*loads, *(values[name] for name in sampled.names))})
+        # In Fortran's order the places of one sample follow each other, and they share its water level.
+        rows = np.empty((*shape, 3), precision, order="F")
+        rows[..., 0], rows[..., 1], rows[..., 2] = loads
+        level, damping, factor = rows.T.reshape(3, -1)
+        return lookup.driving_over_resisting(level, damping, factor, sampled(values, shape)).reshape(shape, order="F")
+
+    @cached_property
+    def _lookups(self) -> dict[np.dtype, tuple[SampledStrengths, Lookup]]:
+        return {}
 
     def _damping(self, values: Values) -> Array | float:
         if len(self.tables[0].dampings) == 1:

@@ -12,7 +12,7 @@ from georel.mechanisms.soil.strength import Soil
 from georel.mechanisms.soil.tables import tabulate
 from georel.mechanisms.soil.water import DRY, WaterNet
 from tests.benchmarks.timing import against, best, seconds
-from tests.support.slopes import LAYERS, soft_dike
+from tests.support.slopes import LAYERS, ratio_on_table, soft_dike
 
 # Height and length of the slope; then each layer's unit weight, friction angle, cohesion and depth of its bottom.
 SLOPES = {
@@ -60,7 +60,7 @@ def slip_surfaces(folder=None):
     )
     level, damping, *ratios = np.random.default_rng(0).uniform(0.2, 1, (5, 100_000)).astype(np.float32)
     strengths = {(layer, "strength_ratio"): ratio for layer, ratio in enumerate(ratios)}
-    sample_time, _ = best(lambda: table.factor_of_safety(5 * level, damping, strengths, rounds=1))
+    sample_time, _ = best(lambda: ratio_on_table(table, 5 * level, damping, strengths, np.ones_like(level)))
     yield "100,000 samples on that surface", seconds(sample_time), "", f"its table takes {seconds(build_time)}", ""
 
 

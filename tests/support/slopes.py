@@ -9,6 +9,7 @@ import numpy as np
 
 from georel.mechanisms.soil.dike_water import Aquifer, Dike, dike_water_net
 from georel.mechanisms.soil.layers import Layers
+from georel.mechanisms.soil.lookup import Lookup
 from georel.mechanisms.soil.stages import Stage, UniformLoad
 from georel.mechanisms.soil.strength import PARAMETERS, Soil
 from georel.mechanisms.soil.water import DRY, WaterNet
@@ -46,6 +47,17 @@ def strengths_of(changes, surfaces):
     for (layer, name), value in changes.items():
         strengths[:, layer, PARAMETERS.index(name)] = np.tan(np.radians(value)) if name == "friction_angle" else value
     return strengths
+
+
+def ratio_on_table(table, level, damping, strengths, factor):
+    """Of driving to resisting force, with the strengths that differ from the table's by layer and parameter."""
+    own = {
+        (part.layer, name): part.strengths[PARAMETERS.index(name)] for part in table.parts for name in part.parameters
+    }
+    own |= {key: np.tan(np.radians(value)) if key[1] == "friction_angle" else value for key, value in strengths.items()}
+    level, damping, factor, *rows = np.array(np.broadcast_arrays(level, damping, factor, *own.values()), factor.dtype)
+    lookup = Lookup.of([table], {(0, *key): row for row, key in enumerate(own)}, factor.dtype)
+    return lookup.driving_over_resisting(level, damping, factor, np.array(rows))
 
 
 def bishop_case(case):

@@ -1,7 +1,7 @@
 """The random strengths of a slope's layers, and how much of their scatter is left along a slip surface."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,8 +11,14 @@ from georel.arrays import Array
 from georel.cache import storable
 from georel.compiled import formula, in_place
 from georel.mechanisms.soil.stages import Stage
-from georel.mechanisms.soil.strength import PARAMETERS, Soil, Strengths, Value, tan_of
-from georel.mechanisms.soil.tables import TableStrengths
+from georel.mechanisms.soil.strength import (
+    PARAMETERS,
+    Soil,
+    Strengths,
+    Value,
+    tan_of,
+)
+from georel.mechanisms.soil.tables import SurfaceTable
 
 # After Calle: this share of a soil's variance changes over so short a height that it averages out along a slip surface.
 LOCAL_SHARE, VERTICAL_LENGTH = 0.75, 0.25
@@ -56,17 +62,6 @@ class RandomStrengths:
         """Of the scatter in layers in which a surface descends and rises so far."""
         return _kept_share(heights, self.are_at_a_point)
 
-    def on_surface(self, log_ratios: list[Array], heights: Array, layers: set[int]) -> TableStrengths:
-        """Of these layers, on one surface with these heights in all layers."""
-        kept, median, log_sd = self.kept_share(heights).tolist(), self.median.tolist(), self.log_sd.tolist()
-        return {
-            (layer, name.replace("friction_angle", "tan_phi")): _averaged(
-                median[index], log_sd[index], log_ratios[index], kept[layer]
-            )
-            for index, (layer, name) in enumerate(self.keys)
-            if layer in layers
-        }
-
     def on_surfaces(self, log_ratios: Array, heights: Array) -> Strengths:
         """One set of strengths, on surfaces with heights (surfaces, layers)."""
         strengths = np.full((*heights.shape, len(PARAMETERS)), np.nan)
@@ -100,10 +95,9 @@ def _kept_share(heights: Value, is_at_a_point: bool) -> Value:
 
 
 @formula
-def _averaged(median: float, log_sd: float, log_ratio: Value, kept: float) -> Value:
-    """With less scatter and the same mean; exactly so for a lognormal. A constant is not averaged."""
-    kept = kept if log_sd else 1.0
-    return median * np.exp(kept * log_ratio + (1 - kept * kept) * log_sd * log_sd / 2)
+def _log_shift(median: Value, log_sd: Value, kept: Value) -> Value:
+    """ln x = kept·ln(x₀/median) + this has less scatter than x₀ and the same mean; exactly so for a lognormal."""
+    return np.log(median) + (1 - kept * kept) * log_sd * log_sd / 2
 
 
 @in_place
@@ -112,12 +106,56 @@ def _on_surfaces(
 ) -> None:
     for key in range(len(cells)):
         layer, parameter = cells[key, 0], cells[key, 1]
-        whole = _averaged(median[key], log_sd[key], log_ratios[key], 1.0)
         for surface in range(len(heights)):
             kept = _kept_share(heights[surface, layer], is_at_a_point) if log_sd[key] else 1.0
-            on[surface, layer, parameter] = (
-                _averaged(median[key], log_sd[key], log_ratios[key], kept) if kept < 1 else whole
+            on[surface, layer, parameter] = math.exp(
+                kept * log_ratios[key] + _log_shift(median[key], log_sd[key], kept)
             )
+
+
+class SampledStrengths:
+    """The strengths of samples on a few fixed surfaces. Those that do not scatter are the same on all of them."""
+
+    def __init__(self, strengths: RandomStrengths, tables: Sequence[SurfaceTable], precision: np.dtype) -> None:
+        index = {key: number for number, key in enumerate(strengths.keys)}
+        tabulated = {
+            (surface, part.layer, name): part.strengths[PARAMETERS.index(name)]
+            for surface, table in enumerate(tables)
+            for part in table.parts
+            for name in part.parameters
+        }
+        key_of = {use: index[use[1:]] for use in tabulated if use[1:] in index}
+        averaged = [use for use, key in key_of.items() if strengths.log_sd[key]]
+        unchanged = [use for use in tabulated if use not in key_of]
+        keys = [key_of[use] for use in averaged]
+        given = list(dict.fromkeys([*keys, *key_of.values()]))
+        self.names = [strengths.names[key] for key in given]
+        self._keys, self._random = [strengths.keys[key] for key in given], len(set(keys))
+        self._unchanged = np.array([tabulated[use] for use in unchanged])[:, None]
+        # By surface, layer and parameter. The variables come first, and then the averages and what does not change.
+        self.rows = {use: given.index(key) for use, key in key_of.items()}
+        self.rows |= {use: len(given) + row for row, use in enumerate([*averaged, *unchanged])}
+
+        median = strengths.median[keys]
+        kept = strengths.kept_share(
+            np.array([tables[surface].height_in_layers[layer] for surface, layer, _ in averaged])
+        )
+        shift = _log_shift(median, strengths.log_sd[keys], kept) - kept * np.log(median)
+        self._sources = np.array([given.index(key) for key in keys], int)
+        self._kept, self._shift = (column[:, None].astype(precision) for column in (kept, shift))
+
+    def __call__(self, values: Mapping[str, Array], shape: tuple[int, ...]) -> Array:
+        """(rows, samples), with the samples in Fortran's order."""
+        start, stop = len(self.names), len(self.names) + len(self._sources)
+        rows = np.empty((stop + len(self._unchanged), math.prod(shape)), self._kept.dtype)
+        for row, name, key in zip(rows, self.names, self._keys, strict=False):
+            row.reshape(shape, order="F")[...] = np.maximum(_counted(key, values[name]), 1e-3 * LEAST_STRENGTH)
+        logs, averages, rows[stop:] = rows[: self._random], rows[start:stop], self._unchanged
+        np.log(logs, out=logs).take(self._sources, axis=0, out=averages, mode="clip")
+        averages *= self._kept
+        averages += self._shift
+        np.exp(averages, out=averages)
+        return rows
 
 
 def _counted(key: tuple[int, str], value: Array | float) -> Array:
