@@ -31,6 +31,7 @@ from georel.parallel import Item, Result
 from georel.version import code_version
 
 Class = TypeVar("Class", bound=type)
+_Described = dict[int, tuple[Any, str]]  # by its id, an object and its digest; holding it keeps the id its own
 
 FEWEST_BUNDLES = 8  # so that the workers finish at about the same time
 RUNS_REMEMBERED = 4  # by a process; a result that none of them used is dropped
@@ -38,6 +39,7 @@ DAMAGE = (OSError, zipfile.BadZipFile, EOFError, RuntimeError, ValueError)  # a 
 
 _STORABLE: dict[str, type] = {}
 _MISSING = object()
+_PLAIN = (str, float, int, type(None), bytes, np.generic)
 
 
 def storable(cls: Class) -> Class:
@@ -199,21 +201,23 @@ def _recall(function: object, items: Sequence[Any], compute: Callable[[list[int]
     return results
 
 
-def digest(thing: Any) -> str:
+def digest(thing: Any, described: _Described | None = None) -> str:
     """The same for equal content in any process, which a pickle is not."""
     hashed = hashlib.sha256()
-    _describe(thing, lambda part: hashed.update(part + b"\0"))
+    _describe(thing, lambda part: hashed.update(part + b"\0"), {} if described is None else described)
     return hashed.hexdigest()
 
 
-def _describe(thing: Any, say: Callable[[bytes], None]) -> None:
+def _describe(thing: Any, say: Callable[[bytes], None], described: _Described) -> None:
     inner: Any = ()
-    if thing is None or isinstance(thing, str | bytes | float | int | np.generic):
+    if id(thing) in described:
+        say(described[id(thing)][1].encode())
+    elif isinstance(thing, _PLAIN) or _is_plain_dict(thing):
         say(repr(thing).encode())
     elif isinstance(thing, np.ndarray) and thing.dtype != object:
         say(f"{thing.dtype.str}{thing.dtype.names}{thing.shape}".encode())
         say(thing.tobytes())
-    elif isinstance(thing, tuple | list | Mapping):
+    elif isinstance(thing, (tuple, list, Mapping)):
         say(f"[{len(thing)}".encode())
         inner = [part for pair in thing.items() for part in pair] if isinstance(thing, Mapping) else thing
     elif isinstance(thing, set | frozenset):
@@ -223,13 +227,19 @@ def _describe(thing: Any, say: Callable[[bytes], None]) -> None:
         if isinstance(thing, FunctionType):
             inner = [thing.__code__.co_firstlineno, [cell.cell_contents for cell in thing.__closure__ or ()]]
     elif dataclasses.is_dataclass(thing):
-        inner = [type(thing), *(getattr(thing, field.name) for field in dataclasses.fields(thing))]
+        parts = [type(thing), *(getattr(thing, field.name) for field in dataclasses.fields(thing))]
+        described[id(thing)] = thing, digest(parts, described)  # the stations of a stretch share one soil
+        inner = [thing]
     elif isinstance(thing, partial):
         inner = [thing.func, thing.args, thing.keywords]
     else:
         inner = [thing.__name__ if callable(thing) and hasattr(thing, "__text_signature__") else thing.__reduce_ex__(4)]
     for part in inner:
-        _describe(part, say)
+        _describe(part, say, described)
+
+
+def _is_plain_dict(thing: Any) -> bool:
+    return type(thing) is dict and all(isinstance(part, _PLAIN) for pair in thing.items() for part in pair)
 
 
 def _pack(thing: Any) -> bytes:
