@@ -292,10 +292,7 @@ class SurveyedPiece:
     unknown: dict[str, Array]  # for each figure, the stretches (n, 2) whose stations do not show it
 
     def shows(self, name: str, chainage: float) -> bool:
-        if name not in self.figures:
-            return False
-        start, end = self.unknown[name].T
-        return not ((start <= chainage) & (chainage <= end)).any()
+        return name in self.figures and not any(start <= chainage <= end for start, end in self.unknown[name].tolist())
 
 
 @dataclass(frozen=True, eq=False)

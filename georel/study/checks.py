@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from georel.arrays import median
 from georel.errors import GeorelError, suggestion
 from georel.inputs.lines import Line
 from georel.inputs.schema.decision_keys import Extent
@@ -182,11 +183,11 @@ def _units(sections: list[SectionInputs]) -> list[str]:
                 definition = definition_of(name)
                 if name in warnings or not (definition and definition.plausible):
                     continue
-                median = float(np.median(inputs.median(name)))
-                if not definition.plausible[0] <= median <= definition.plausible[1]:
+                usual = median(inputs.median(name))
+                if not definition.plausible[0] <= usual <= definition.plausible[1]:
                     unit = "" if definition.unit == "-" else f", in {definition.unit}"
                     warnings[name] = (
-                        f"{name} is about {median:.3g}, which is unlikely. Check its unit{unit}: {definition.meaning}."
+                        f"{name} is about {usual:.3g}, which is unlikely. Check its unit{unit}: {definition.meaning}."
                     )
     return [warnings[name] for name in sorted(warnings)]
 

@@ -60,7 +60,7 @@ class VariableGraph:
         )
 
     def gives(self, name: str) -> bool:
-        return any(name in known for known in (self.given, self.formulas, self.parts, self.loads.levels))
+        return name in self.given or name in self.formulas or name in self.parts or name in self.loads.levels
 
     def owner(self, name: str) -> str:
         """The derived variable of which this is an error term, or else itself."""

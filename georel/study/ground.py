@@ -52,8 +52,11 @@ def dike_grounds(stations: pd.DataFrame, offsets: Array) -> tuple[pd.DataFrame, 
 
     A slope whose toe was not read still has its ground. The toe is then put as far out as at the other stations.
     """
-    shown = stations.dropna(subset=["at_outer_crest", "at_inner_crest", "ground"])
-    shown = shown.dropna(subset=["at_outer_toe", "at_inner_toe"], how="all")
+    has = {name: stations[name].notna().to_numpy() for name in ("ground", *(f"at_{corner}" for corner in CORNERS))}
+    is_shown = (
+        has["ground"] & has["at_outer_crest"] & has["at_inner_crest"] & (has["at_outer_toe"] | has["at_inner_toe"])
+    )
+    shown = stations if is_shown.all() else stations[is_shown]
     if shown.empty:
         return shown, []
     corners = {corner: shown[f"at_{corner}"].to_numpy(float) for corner in CORNERS}

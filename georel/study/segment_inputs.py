@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from georel.arrays import Array
+from georel.arrays import Array, median
 from georel.cache import digest
 from georel.errors import GeorelError, suggestion
 from georel.inputs.lines import Line
@@ -113,6 +113,19 @@ class SegmentInputs:
             self._known[key] = work_out()
         return self._known[key]
 
+    @cached_property
+    def _answers(self) -> dict[object, Any]:
+        """Of this segment alone, as it is altered. Every mechanism and check asks for the same few again."""
+        return {}
+
+    def _answer(self, question: object, work_out: Callable[[], Any]) -> Any:
+        if question not in self._answers:
+            self._answers[question] = work_out()
+        return self._answers[question]
+
+    def _unaltered(self) -> "SegmentInputs":
+        return replace(self, alterations=()) if self.alterations else self
+
     # Alterations
 
     def altered(self, *alterations: Alteration) -> "SegmentInputs":
@@ -150,6 +163,9 @@ class SegmentInputs:
 
     def field(self, name: str) -> RandomField:
         """Of a variable that is not derived, with one value of each parameter for each knot."""
+        return self._answer(name, lambda: self._make_field(name))
+
+    def _make_field(self, name: str) -> RandomField:
         graph, source = self.graph, self.available.sources.of(name, self)
         role = graph.parts[name].role if name in graph.parts else None
         reads = {*graph.inputs_of(name), *source.columns(name).values()} if graph.gives(name) else set()
@@ -158,9 +174,7 @@ class SegmentInputs:
         else:
             # A column that the survey shows only in places gives another field where it does not.
             shown = [self.available.sources.survey.has(column, self) for column in sorted(graph.upstream(reads))]
-            result = self._once(
-                (name, source, self.scenarios, *shown), lambda: source.field(name, replace(self, alterations=()))
-            )
+            result = self._once((name, source, self.scenarios, *shown), lambda: source.field(name, self._unaltered()))
         for alteration in self.alterations:
             if alteration.concerns(graph.owner(name)):
                 result = alteration.apply(result, role)
@@ -207,7 +221,7 @@ class SegmentInputs:
         return list(dict.fromkeys(missing))
 
     def has(self, name: str) -> bool:
-        return not self.lacking([name])
+        return self._answer(("has", name), lambda: not self.lacking([name]))
 
     def require(self, names: Iterable[str]) -> None:
         if missing := self.lacking(names):
@@ -239,6 +253,9 @@ class SegmentInputs:
 
     def value(self, name: str, u: Callable[[str], Array | float]) -> Array:
         """At each knot, where every field behind the variable has the standard normal value `u(its name)`."""
+        if name not in self.graph.formulas:
+            with np.errstate(all="ignore"):
+                return np.asarray(self.field(name).distribution.value(u(name)), float)
         formula = with_derived(Margin((name,), itemgetter(name)), self.graph.formulas)
         values = {source: self.field(source).distribution.value(u(source)) for source in formula.variables}
         with np.errstate(all="ignore"):
@@ -246,10 +263,10 @@ class SegmentInputs:
 
     def median(self, name: str) -> Array:
         """A number, or one for each knot. That of a derived variable is its value at the medians."""
-        return self.value(name, lambda _: 0.0)
+        return self._answer(("median", name), lambda: self.value(name, lambda _: 0.0))
 
     def median_at(self, name: str, chainage: Array) -> Array:
-        return np.interp(chainage, self.chainage, np.broadcast_to(self.median(name), self.chainage.shape))
+        return self._at(chainage, self.median(name))
 
     def exceeded_along(self, name: str, probability: float) -> Array:
         """The value that is exceeded with that probability. For a derived variable this is a first-order estimate."""
@@ -258,7 +275,9 @@ class SegmentInputs:
             table = years() if self.is_altered([name, "water_level"]) else self._once(("years", name), years)
             return storms.exceeded_in_a_year(table, probability, self.chainage)
         beta = float(-ndtri(probability))
-        if name not in self.graph.formulas or not beta:
+        if not beta:
+            return self.median(name)
+        if name not in self.graph.formulas:
             return self.value(name, lambda _: beta)
         sources = [source for source in self.graph.sampled([name]) if self.field(source).distribution.is_random]
         point = dict.fromkeys(sources, 0.0)
@@ -274,13 +293,16 @@ class SegmentInputs:
 
     def exceeded(self, name: str, probability: float) -> float:
         """The same, as the median along the run."""
-        return float(np.median(self.exceeded_along(name, probability)))
+        return self._answer((name, probability), lambda: median(self.exceeded_along(name, probability)))
 
     def in_span(self, values: Array | float) -> Array:
         """Of values at the knots, those at the segment's ends and between them."""
         start, end = self.ends
-        places = np.r_[start, self.chainage[(self.chainage > start) & (self.chainage < end)], end]
-        return np.interp(places, self.chainage, np.broadcast_to(values, self.chainage.shape))
+        places = np.concatenate([[start], self.chainage[(self.chainage > start) & (self.chainage < end)], [end]])
+        return self._at(places, values)
+
+    def _at(self, chainage: Array, values: Array | float) -> Array:
+        return np.interp(chainage, self.chainage, np.full(self.chainage.shape, values))
 
     # Columns
 
@@ -373,7 +395,7 @@ class SegmentInputs:
             if not self.is_surveyed(name):
                 changes[name] = np.nan_to_num(self.median_at(name, chainage) - ground.reading(stations, name))
             elif self.is_altered([name]):
-                changes[name] = self.median_at(name, chainage) - replace(self, alterations=()).median_at(name, chainage)
+                changes[name] = self.median_at(name, chainage) - self._unaltered().median_at(name, chainage)
         grounds = [
             reshaped(profile, {name: change[index] for name, change in changes.items()})
             for index, profile in enumerate(grounds)
@@ -388,7 +410,7 @@ class SegmentInputs:
     def dune_profiles(self) -> Profiles:
         if self.survey is None:
             raise Unknown(SCANNED_GROUND)
-        offsets, level = self.survey.offsets, replace(self, alterations=()).exceeded("water_level", 0.5)
+        offsets, level = self.survey.offsets, self._unaltered().exceeded("water_level", 0.5)
         profiles = self._once("dune", lambda: ground.down_to_the_beach(self._own_stations(), offsets, level))
         if not profiles.grounds:
             raise Unknown("a survey that reaches the beach (check water_side and stations.half_width)")
