@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -47,38 +48,43 @@ class Distribution:
     @property
     def varies(self) -> bool:
         """From point to point."""
-        return any(np.ndim(parameter) for parameter in self.parameters.values())
+        return any(_is_array(parameter) for parameter in self.parameters.values())
 
     def value(self, u: Array | float) -> Array:
         return self.family.value(u, **self.parameters)
 
     def rounded(self, precision: type) -> "Distribution":
         """For `value_in`. Only the plainest families are as exact in single precision, far into their tails."""
-        if precision is np.float64 or self.family not in _PLAIN:
+        if precision is np.float64 or not _is_plain(self.family):
             return self
         return Distribution(
             self.family, {key: np.asarray(parameter, precision) for key, parameter in self.parameters.items()}
         )
 
     def value_in(self, precision: type, u: Array | float) -> Array:
-        return np.asarray(self.value(np.asarray(u, precision if self.family in _PLAIN else float)), precision)
+        return np.asarray(self.value(np.asarray(u, precision if _is_plain(self.family) else float)), precision)
 
     def to_u(self, x: Array | float) -> Array:
         with np.errstate(all="ignore"):
             return self.family.to_u(x, **self.parameters)
 
     def at(self, indices: Array) -> "Distribution":
-        return Distribution(self.family, {key: p[indices] if np.ndim(p) else p for key, p in self.parameters.items()})
+        return Distribution(self.family, {key: p[indices] if _is_array(p) else p for key, p in self.parameters.items()})
 
     def simplified(self) -> "Distribution":
         """With a plain number for each parameter that is the same at all points, which spares most of the work."""
-        plain = {key: float(p.flat[0]) for key, p in self.parameters.items() if np.ndim(p) and (p == p.flat[0]).all()}
+        plain = {key: float(p.flat[0]) for key, p in self.parameters.items() if _is_array(p) and (p == p.flat[0]).all()}
         return Distribution(self.family, {**self.parameters, **plain})
+
+
+def _is_array(parameter: Any) -> bool:
+    """And not one number. `np.ndim` takes longer over a float than a small array's arithmetic does."""
+    return not isinstance(parameter, float) and np.ndim(parameter) > 0
 
 
 def tail(u: Array) -> Array:
     """−ln Φ(u), kept away from zero so that its logarithm exists."""
-    return -log_ndtr(np.clip(u, -LARGEST_U, LARGEST_U))
+    return -log_ndtr(np.asarray(u).clip(-LARGEST_U, LARGEST_U))
 
 
 def _from_tails(below: Array, above: Array) -> Array:
@@ -88,7 +94,7 @@ def _from_tails(below: Array, above: Array) -> Array:
 
 def _lognormal_value(u: Array, mu: Array, sigma: Array, shift: Array) -> Array:
     value = np.exp(mu + sigma * u)
-    return value + shift if np.ndim(shift) or shift else value
+    return value + shift if _is_array(shift) or shift else value
 
 
 def _gev_value(u: Array, loc: Array, scale: Array, shape: Array) -> Array:
@@ -158,25 +164,32 @@ TRIANGULAR = Formula("TRIANGULAR", _triangular_value, _triangular_to_u)
 
 def _squeezed(u: Array, u_lower: Array, u_upper: Array) -> Array:
     """The parent's u for a u of the truncated distribution."""
-
-    u_lower, u_upper = np.asarray(u_lower, float), np.asarray(u_upper, float)
-
-    def exact(u: Array) -> Array:
-        u = u.astype(float)
-        mass, small = mass_between(u_lower, u_upper), ndtr(-np.minimum(np.abs(u), LARGEST_U))
-        below = ndtr(u_lower) + mass * np.where(u < 0, small, 1 - small)
-        above = ndtr(-u_upper) + mass * np.where(u < 0, 1 - small, small)
-        return _from_tails(below, above)
-
-    if np.ndim(u_lower) or np.ndim(u_upper) or not u.ndim:
-        return exact(u)
-    # Model factors are cut off so far out that most values move by less than 1e-10 of their tail probability.
-    least, most = ndtri(np.minimum(1e10 * ndtr([u_lower, -u_upper]), 1)) * [1, -1]
-    if not u.size or least <= u.min() <= u.max() <= most:
+    if _is_array(u_lower) or _is_array(u_upper) or not u.ndim:
+        return _exactly_squeezed(u, u_lower, u_upper)
+    least, most = _unmoved(float(u_lower), float(u_upper), u.dtype == np.float32)
+    if not u.size or (least <= u.min() and (most == np.inf or u.max() <= most)):
         return u
     near, squeezed = (u < least) | (u > most), u.copy()
-    squeezed[near] = exact(u[near])
+    squeezed[near] = _exactly_squeezed(u[near], u_lower, u_upper)
     return squeezed
+
+
+def _exactly_squeezed(u: Array, u_lower: Array, u_upper: Array) -> Array:
+    u, u_lower, u_upper = u.astype(float), np.asarray(u_lower, float), np.asarray(u_upper, float)
+    mass, small = mass_between(u_lower, u_upper), ndtr(-np.minimum(np.abs(u), LARGEST_U))
+    below = ndtr(u_lower) + mass * np.where(u < 0, small, 1 - small)
+    above = ndtr(-u_upper) + mass * np.where(u < 0, 1 - small, small)
+    return _from_tails(below, above)
+
+
+@lru_cache(maxsize=1024)
+def _unmoved(u_lower: float, u_upper: float, is_single: bool) -> tuple[float, float]:
+    """Model factors are cut off so far out that most values of u hardly move.
+
+    Between these two, a tail probability changes by less than 1e-10 of itself, or by 1e-7 in single precision.
+    """
+    least, most = ndtri(np.minimum((1e7 if is_single else 1e10) * ndtr([u_lower, -u_upper]), 1)) * [1, -1]
+    return float(least), float(most)
 
 
 @dataclass(frozen=True)
@@ -186,8 +199,9 @@ class Truncated:
     parent: Family
 
     def value(self, u: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
-        u = np.asarray(u, np.result_type(np.asarray(u), np.float32))
-        return np.clip(self.parent.value(_squeezed(u, u_lower, u_upper), **parameters), lower, upper)
+        u = np.asarray(u)
+        u = u if u.dtype == np.float32 else u.astype(float, copy=False)
+        return np.asarray(self.parent.value(_squeezed(u, u_lower, u_upper), **parameters)).clip(lower, upper)
 
     def to_u(self, x: Array, lower: Array, upper: Array, u_lower: Array, u_upper: Array, **parameters: Array) -> Array:
         u, mass = self.parent.to_u(np.clip(x, lower, upper), **parameters), mass_between(u_lower, u_upper)
@@ -205,7 +219,12 @@ class _Moved:
         return self.parent.to_u((x - offset) / factor, **parameters)
 
 
-_PLAIN = (CONSTANT, NORMAL, LOGNORMAL, Truncated(NORMAL), _Moved(LOGNORMAL))
+def _is_plain(family: Family) -> bool:
+    if isinstance(family, Truncated):
+        return family.parent is NORMAL
+    if isinstance(family, _Moved):
+        return family.parent is LOGNORMAL
+    return family is CONSTANT or family is NORMAL or family is LOGNORMAL
 
 
 def moved(given: Distribution, offset: Array | float = 0.0, factor: Array | float = 1.0) -> Distribution:
