@@ -50,6 +50,14 @@ def median(values: Array) -> float:
     return (ranked.item(len(ranked) // 2) + ranked.item((len(ranked) - 1) // 2)) / 2
 
 
+def power(base: Array, exponent: Array | float) -> Array:
+    """Of a base of zero or more. In single precision NumPy's own power is three times as slow."""
+    if getattr(base, "dtype", None) != np.float32:
+        return base**exponent
+    with np.errstate(divide="ignore"):
+        return np.exp(exponent * np.log(base))
+
+
 def robust_sd(values: Array) -> float:
     """Standard deviation from the median absolute deviation, which a few spoiled values do not move."""
     return 1.4826 * median(np.abs(values - median(values)))

@@ -1,7 +1,7 @@
 """Dune erosion by DUROS+, against the least dune that must remain. Here x is positive towards the sea."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 from types import EllipsisType
 
@@ -73,6 +73,12 @@ class ErosionProfile:
         root = np.sqrt(self.k * s + 18)
         return self.scale * (2 / 3 * (root * root * root - 18**1.5) / self.k - np.sqrt(18) * s)
 
+    @cached_property
+    def at_nodes(self) -> tuple[Array, Array]:
+        """The depth at its end, and the area up to each node along a last axis. All dunes in a storm share these."""
+        bed = ErosionProfile(*(np.asarray(part, float)[..., None] for part in (self.scale, self.k, self.length)))
+        return bed.depth(bed.length)[..., 0], bed.area(bed.length * np.arange(1, NODES + 1) / NODES)
+
 
 @storable
 @dataclass(eq=False)
@@ -127,12 +133,12 @@ class Dune:
         return np.interp(level, self._levels, self._volumes)
 
     def _balance(self, level: Array, profile: ErosionProfile) -> list[Array]:
-        arrays = np.broadcast_arrays(level, profile.scale, profile.k, profile.length)
-        level, *parts = (np.array(each, float).reshape(-1, 1) for each in arrays)
-        bed = ErosionProfile(*parts)
-        areas = bed.area(bed.length * np.arange(1, NODES + 1) / NODES)
-        results = balance(self._sand, level.ravel(), bed.length.ravel(), areas, bed.depth(bed.length).ravel())
-        return [result.reshape(arrays[0].shape) for result in results]
+        shape = np.broadcast(level, profile.scale, profile.k, profile.length).shape
+        storms, areas = np.empty((3, *shape)), np.empty((*shape, NODES))
+        storms[0], storms[1], storms[2], areas[...] = level, profile.length, *profile.at_nodes
+        level, length, end_depth = storms.reshape(3, -1)
+        results = balance(self._sand, level, length, areas.reshape(-1, NODES), end_depth)
+        return [result.reshape(shape) for result in results]
 
     def foot(self, level: Array, profile: ErosionProfile) -> Array:
         """Where erosion and deposit balance."""
@@ -171,13 +177,14 @@ def dune_margin(dunes: list[Dune], values: Values) -> Array:
     """In m³ per m. What the storm leaves must hold the least dune, both in volume and in height."""
     level, profile = values["water_level"], storm_of(values)
     waves = np.maximum(values["offshore_wave_height"], 0.1), values["peak_period"]
+    least_volume, least_crest = boundary_volume(*waves), level + boundary_rise(*waves)
     margins = []
     for dune in dunes:
         eroded = values["m_dune"] * dune.eroded(level, profile)
-        spare_sand = dune.volume_above(level) - eroded - boundary_volume(*waves)
-        spare_height = dune.crest_left(level, eroded) - level - boundary_rise(*waves)
+        spare_sand = dune.volume_above(level) - eroded - least_volume
+        spare_height = dune.crest_left(level, eroded) - least_crest
         margins.append(np.minimum(spare_sand, HEIGHT_AS_VOLUME * spare_height))
-    return np.min(margins, axis=0)
+    return reduce(np.minimum, margins)
 
 
 def design_storm(segment: SegmentView, probability: float) -> Values:
@@ -204,10 +211,11 @@ class _Erosion:
         # Many places meet the same storms. The erosion is worked out for the weakest and a few more, and interpolated.
         is_random = reserve.shape[-1] > 1
         nodes = (reserve.min() + (RESERVES if is_random else RESERVES[[0, 2]])).tolist()
-        margins = [
-            dune_margin(self.dunes, distinct | {"water_level": distinct["water_level"] - node})[row_of_place]
-            for node in nodes
-        ]
+        dimensions = max(value.ndim for value in distinct.values())
+        levels = distinct["water_level"] - np.reshape(nodes, (-1, *[1] * dimensions)).astype(
+            distinct["water_level"].dtype
+        )
+        margins = [margin[row_of_place] for margin in dune_margin(self.dunes, distinct | {"water_level": levels})]
         result = margins[0]
         for (low, high), (below, above) in zip(pairwise(nodes), pairwise(margins), strict=True):
             share = np.clip((reserve - low) / (high - low), 0, np.inf if high == nodes[-1] else 1)

@@ -9,7 +9,7 @@ from math import log
 
 import numpy as np
 
-from georel.arrays import Array
+from georel.arrays import Array, power
 from georel.mechanisms.definitions import (
     DIKE,
     GRAVITY,
@@ -61,9 +61,8 @@ CRITICAL_DISCHARGES = {
 def log_taw2002(freeboard: Array, attack: Attack, factors: Values) -> Array:
     """ln(q/√(g·Hm0³)), for a freeboard of zero or more."""
     xi, reduced = attack.xi, freeboard / (attack.height * attack.gamma_f * attack.gamma_beta)
-    breaking = np.log(0.067 / np.sqrt(attack.tan_slope) * attack.gamma_b * xi) - factors["f_b"] * reduced / (
-        xi * attack.gamma_b
-    )
+    breaker = xi * attack.gamma_b
+    breaking = np.log(0.067 * breaker / np.sqrt(attack.tan_slope)) - factors["f_b"] * reduced / breaker
     surging = log(0.2) - factors["f_n"] * reduced
     deep = np.minimum(breaking, surging)
     if not (xi > 5).any():
@@ -77,8 +76,8 @@ def log_eurotop2018(freeboard: Array, attack: Attack, factors: Values) -> Array:
     """As `log_taw2002`."""
     xi, reduced = attack.xi, freeboard / (attack.height * attack.gamma_f * attack.gamma_beta)
     breaking = np.log(factors["a_b"] / np.sqrt(attack.tan_slope) * attack.gamma_b * xi)
-    breaking = breaking - (factors["b_b"] * reduced / (xi * attack.gamma_b)) ** 1.3
-    return np.minimum(breaking, np.log(factors["a_n"]) - (factors["b_n"] * reduced) ** 1.3)
+    breaking = breaking - power(factors["b_b"] * reduced / (xi * attack.gamma_b), 1.3)
+    return np.minimum(breaking, np.log(factors["a_n"]) - power(factors["b_n"] * reduced, 1.3))
 
 
 def log_vertical_wall(freeboard: Array, height: Array, period: Array, depth: Array) -> Array:
@@ -88,18 +87,19 @@ def log_vertical_wall(freeboard: Array, height: Array, period: Array, depth: Arr
         relative < 1.35, log(0.011) - 2.2 * relative, log(0.0014) - 3 * np.log(np.maximum(relative, 1))
     )
     shallow = np.where(depth**2 / (height * length) >= 0.23, log(0.05) - 2.78 * relative, impulsive)
-    return np.where(depth > 4 * height, log(0.047) - (2.35 * relative) ** 1.3, shallow)
+    return np.where(depth > 4 * height, log(0.047) - power(2.35 * relative, 1.3), shallow)
 
 
 def log_discharge(
     freeboard: Array, height: Array, relative: Array, weir_coefficient: Array | float = WEIR_COEFFICIENT
 ) -> Array:
     """ln q in m³/s per m: the waves' part, and the weir's where the water stands above the crest."""
-    waves = relative + log(GRAVITY) / 2 + 1.5 * np.log(height)
-    if not (freeboard < 0).any():
+    waves = relative + (log(GRAVITY) / 2 + 1.5 * np.log(height))
+    if not (overflows := freeboard < 0).any():
         return waves
-    weir = weir_coefficient * np.sqrt(GRAVITY * np.abs(freeboard)) * np.abs(freeboard)
-    return np.where(freeboard < 0, np.log(np.exp(waves) + weir + 1e-30), waves)
+    depth = np.abs(freeboard)
+    weir = weir_coefficient * GRAVITY**0.5 * depth * np.sqrt(depth)
+    return np.where(overflows, np.log(np.exp(waves) + weir + 1e-30), waves)
 
 
 def _waves_on_slope(values: Values) -> WavesOnSlope:

@@ -49,7 +49,7 @@ def sellmeijer_head(length: Array, thickness: Array, d70: Array, conductivity: A
     # The powers are summed as logarithms, which is several times as fast.
     scale = 0.4 * np.log(d70 / REFERENCE_D70) - np.log(VISCOSITY / GRAVITY * conductivity * length) / 3
     ratio = np.log(thickness / length)
-    ratio = np.where(ratio == 0, 1e-12, ratio)  # the exponent is singular at D = L, but has a limit
+    ratio = ratio + 1e-30  # the exponent is singular at D = L, but has a limit
     geometry = ratio * (0.14 / np.tanh(1.4 * ratio) - 0.1)  # 0.28/((D/L)^2.8 − 1) + 0.04
     return length * (0.91 * REFERENCE_D70 * resistance) * np.exp(scale + geometry)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from georel.arrays import Array
+from georel.arrays import Array, power
 from georel.mechanisms.asphalt import IMPACT_ZONE, PLATE, fatigue_in_steps
 from georel.mechanisms.definitions import (
     DIKE,
@@ -59,12 +59,11 @@ def rock_stability_number(
     xi: Array, cot: Array, permeability: Array, damage: Array, waves: Array, plunging: Array, surging: Array
 ) -> Array:
     """Hs/(Δ·Dn50) at the accepted damage, by Van der Meer 1988."""
-    critical = (plunging / surging * permeability**0.31 / np.sqrt(cot)) ** (1 / (permeability + 0.5))
-    return (damage / np.sqrt(waves)) ** 0.2 * np.where(
-        (xi < critical) | (cot >= 4),
-        plunging * permeability**0.18 / np.sqrt(xi),
-        surging * permeability**-0.13 * np.sqrt(cot) * xi**permeability,
-    )
+    critical = power(plunging / surging * permeability**0.31 / np.sqrt(cot), 1 / (permeability + 0.5))
+    number = plunging * permeability**0.18 / np.sqrt(xi)
+    if (surges := ~((xi < critical) | (cot >= 4))).any():
+        number = np.where(surges, surging * permeability**-0.13 * np.sqrt(cot) * power(xi, permeability), number)
+    return number * power(damage / np.sqrt(waves), 0.2)
 
 
 def either_fails(first: Array, second: Array) -> Array:
@@ -93,8 +92,9 @@ def grass_margin(values: Values) -> Array:
 def _wave_count(values: Values) -> Array:
     """The number of the peak's waves that does the damage of the whole storm. S² grows with N·Hs¹⁰."""
     course = StormCourse(values)
-    weight = (course.height / wave_height_at_toe(values)) ** 10
-    return course.total(weight / (MEAN_OVER_SPECTRAL * course.period))
+    share = course.height / wave_height_at_toe(values)
+    fifth_power = np.square(np.square(share)) * share
+    return course.total(np.square(fifth_power) * (1 / (MEAN_OVER_SPECTRAL * course.period)))
 
 
 def rock_margin(values: Values) -> Array:

@@ -1,11 +1,11 @@
 """The toe of a revetment: the rock that protects it, and the scour in front of it."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
-from georel.arrays import Array
+from georel.arrays import Array, power
 from georel.mechanisms.definitions import (
     DIKE,
     IN_SPACE,
@@ -35,13 +35,13 @@ TOE_LEVELS = 6  # the water levels at which a toe is tried, besides the peak
 
 def toe_stability_number(relative_depth: Array, damage: Array) -> Array:
     """By Van der Meer 1998."""
-    return (2 + 6.2 * relative_depth**2.7) * damage**0.15
+    return (2 + 6.2 * power(relative_depth, 2.7)) * damage**0.15
 
 
 def xie_scour(height: Array, period: Array, depth: Array) -> Array:
     """In front of a reflecting wall. The formula grows without bound in shallow water, so Hs caps it."""
     kh = np.minimum(relative_depth(period, depth), 50)
-    return height * np.minimum(0.4 / np.sinh(kh) ** 1.35, 1)
+    return height * np.minimum(0.4 * power(np.sinh(kh), -1.35), 1)
 
 
 def _breaking_level(values: Values, lowest: Array) -> Array:
@@ -52,14 +52,19 @@ def _breaking_level(values: Values, lowest: Array) -> Array:
     return np.minimum(np.maximum(level, lowest), values["water_level"])
 
 
-def _levels_at_toe(values: Values, lowest: Array) -> list[Array]:
-    """The water levels among which the worst one lies. Above the breaking level only a dam makes the waves grow."""
+def _levels_at_toe(values: Values, lowest: Array) -> Array:
+    """The water levels among which the worst one lies, along a new first axis. The last is the peak.
+
+    Above the breaking level only a dam makes the waves grow.
+    """
     peak, breaking = values["water_level"], _breaking_level(values, lowest)
     lowest = np.minimum(np.maximum(lowest, values.get("low_water_level", lowest)), breaking)
-    levels = [lowest + (breaking - lowest) * step / (TOE_LEVELS - 1) for step in range(TOE_LEVELS)]
+    dimensions = max(np.ndim(values[name]) for name in values)
+    steps = np.arange(TOE_LEVELS, dtype=breaking.dtype).reshape(-1, *[1] * dimensions)
+    levels = [lowest + (breaking - lowest) / (TOE_LEVELS - 1) * steps]
     if "dam_level" in values:
-        levels += [breaking + (peak - breaking) * step / TOE_LEVELS for step in range(1, TOE_LEVELS)]
-    return levels
+        levels.append(breaking + (peak - breaking) / TOE_LEVELS * steps[1:])
+    return np.concatenate([*levels, np.broadcast_to(peak, (1, *levels[0].shape[1:]))])
 
 
 def _toe_depth_ratio(values: Values, level: Array) -> Array:
@@ -69,14 +74,11 @@ def _toe_depth_ratio(values: Values, level: Array) -> Array:
 
 def toe_rock_margin(values: Values) -> Array:
     """At the worst water level, under the storm's full waves as far as the depth lets them through."""
-
-    def margin_at(level: Array) -> Array:
-        number = toe_stability_number(_toe_depth_ratio(values, level), values["toe_damage"])
-        strength = number * values["toe_relative_density"] * values["toe_rock_size"]
-        return strength - wave_height_at(level, values["wave_height"], values)
-
-    below_peak = reduce(np.minimum, map(margin_at, _levels_at_toe(values, values["toe_rock_level"])))
-    return either_fails(below_peak, margin_at(values["water_level"]))
+    levels = _levels_at_toe(values, values["toe_rock_level"])
+    number = toe_stability_number(_toe_depth_ratio(values, levels), values["toe_damage"])
+    strength = number * (values["toe_relative_density"] * values["toe_rock_size"])
+    margins = strength - wave_height_at(levels, values["wave_height"], values)
+    return either_fails(margins[:-1].min(axis=0), margins[-1])
 
 
 def scour_margin(local_scour: Callable[[Values], Array], values: Values) -> Array:
@@ -86,11 +88,9 @@ def scour_margin(local_scour: Callable[[Values], Array], values: Values) -> Arra
 def _scour_by_xie(values: Values) -> Array:
     """At the worst water level: the same waves dig deeper in shallower water."""
     bed, period = values["foreshore_level"], PEAK_OVER_SPECTRAL * wave_period(values)
-
-    def scour_at(level: Array) -> Array:
-        return xie_scour(wave_height_at(level, values["wave_height"], values), period, np.maximum(level - bed, 0.01))
-
-    return reduce(np.maximum, map(scour_at, [*_levels_at_toe(values, bed), values["water_level"]]))
+    levels = _levels_at_toe(values, bed)
+    height = wave_height_at(levels, values["wave_height"], values)
+    return xie_scour(height, period, np.maximum(levels - bed, 0.01)).max(axis=0)
 
 
 VARIABLES = (

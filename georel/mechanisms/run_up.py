@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,7 +42,10 @@ class Slope:
     surface: "Slope | None" = None  # the true surface, for its roughness, where the berm is not quite level
 
     def length(self, low: Array, high: Array) -> Array:
-        return reduce(np.add, (face.length(low, high) for face in self.faces))
+        """The run of the faces between two levels that lie on the slope."""
+        knees = (np.minimum(np.maximum(face.top, low), high) for face in self.faces[:-1])
+        parts = zip(self.faces, pairwise([low, *knees, high]), strict=True)
+        return reduce(np.add, (face.cot * (top - bottom) for face, (bottom, top) in parts))
 
     def clipped(self, level: Array) -> Array:
         return np.minimum(np.maximum(level, self.faces[0].bottom), self.faces[-1].top)
@@ -59,6 +63,11 @@ class Attack:
     gamma_beta: Number
 
 
+def _anywhere(holds: Array | bool) -> bool:
+    """As `np.any`, which takes ten times as long on one number."""
+    return bool(holds.any() if isinstance(holds, np.ndarray) else holds)
+
+
 def relative_run_up(xi: Array, gamma_b: Number) -> Array:
     """z2 over Hm0·γf·γβ. The second branch turns negative for small ξ, where it does not apply."""
     return np.minimum(1.65 * gamma_b * xi, 4.0 - 1.5 / np.sqrt(np.maximum(xi, 1)))
@@ -67,7 +76,7 @@ def relative_run_up(xi: Array, gamma_b: Number) -> Array:
 def breaking_limit(gamma_b: Number) -> Number:
     """The ξ at which the two branches of the run-up meet."""
     xi = 1.73384 / gamma_b
-    for _ in range(4 if np.any(gamma_b != 1) else 0):
+    for _ in range(4 if _anywhere(gamma_b != 1) else 0):
         xi = (4.0 - 1.5 / np.sqrt(xi)) / (1.65 * gamma_b)
     return xi
 
@@ -82,14 +91,17 @@ class WavesOnSlope:
     def __init__(
         self, slope: Slope, level: Array, height: Array, period: Array, angle: Array, model_factor: Number = 1.0
     ) -> None:
-        reaching = reaching_share(angle)
+        height = np.minimum(height, level - slope.faces[0].bottom)
+        if _anywhere(angle > 80):
+            reaching = reaching_share(angle)
+            height, period = height * reaching, period * np.sqrt(reaching)
         self.slope, self.level, self.angle, self.model_factor = slope, level, np.minimum(angle, 80), model_factor
-        self.height = np.maximum(np.minimum(height, level - slope.faces[0].bottom) * reaching, SMALLEST_WAVE)
-        self.period = np.maximum(period * np.sqrt(reaching), SHORTEST_PERIOD)
+        self.height, self.period = np.maximum(height, SMALLEST_WAVE), np.maximum(period, SHORTEST_PERIOD)
         surface = slope.surface or slope
         parts: list[Face | Berm] = [*surface.faces, *filter(None, [surface.berm])]
-        self.is_even = all(np.array_equal(part.roughness, parts[0].roughness) for part in parts)
-        self.is_smooth = self.is_even and bool(np.all(parts[0].roughness == 1))
+        first = parts[0].roughness
+        self.is_even = not any(part.roughness is not first and _anywhere(part.roughness != first) for part in parts)
+        self.is_smooth = self.is_even and not _anywhere(first != 1)
 
     def run_up(self, rounds: int) -> Array:
         """z2. The number of rounds is fixed, so that the result is a smooth function of its inputs."""
@@ -120,7 +132,8 @@ class WavesOnSlope:
         tan_slope = 1 / np.asarray(self.slope.faces[0].cot)
         if len(self.slope.faces) > 1:
             high = self.slope.clipped(self.level + z2)
-            low = self.slope.clipped(np.minimum(self.level - 1.5 * self.height, high - SMALLEST_WAVE))
+            low = np.minimum(self.level - 1.5 * self.height, high - SMALLEST_WAVE)
+            low = np.maximum(low, self.slope.faces[0].bottom)
             tan_slope = (high - low + 1e-9) / (self.slope.length(low, high) + 1e-9 / tan_slope)
         return tan_slope, breaker_parameter(self.height, self.period, tan_slope)
 
@@ -129,7 +142,9 @@ class WavesOnSlope:
             return 1.0
         # A wider one is a foreshore, for which the rule does not hold. Counting only this much errs on the safe side.
         berm = Berm(berm.level, np.minimum(berm.width, deep_water_length(self.period) / 4))
-        length = berm.width + self.slope.length(berm.level - self.height, berm.level + self.height)
+        length = berm.width + self.slope.length(
+            *(self.slope.clipped(berm.level + way * self.height) for way in (-1, 1))
+        )
         return berm_factor(berm, length + 1e-9, self.level - berm.level, self.height, z2)
 
     def _roughness(self, run_up: Array) -> Number:
@@ -145,7 +160,7 @@ class WavesOnSlope:
 
     def _attack(self, tan_slope: Array, xi: Array, gamma_b: Number, gamma_f: Number, per_degree: float) -> Attack:
         gamma_beta: Number = 1 - per_degree * self.angle
-        if np.any(gamma_f != 1):  # else the product cannot fall below its limit
+        if _anywhere(gamma_f != 1):  # else the product cannot fall below its limit
             limit = breaking_limit(gamma_b)
             # Roughness loses its effect as the waves stop breaking.
             gamma_f = gamma_f + (1 - gamma_f) * np.clip(gamma_b * (xi - limit) / (10 - gamma_b * limit), 0, 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from georel.arrays import Array
-from georel.compiled import compiled
+from georel.compiled import formula, in_place
 
 STEP = 2.0  # m
 TAIL_SLOPE = 1 / 12.5
@@ -49,13 +49,27 @@ class _Bed(NamedTuple):
     end_level: float
 
 
-@compiled
 def balance(sand: Sand, levels: Array, lengths: Array, areas: Array, end_depths: Array) -> tuple[Array, Array]:
     """For each storm the new foot, and the m³ per m that are eroded above the surge.
 
     `areas` lie between the surge level and the new bed, up to each node: (storms, nodes).
     """
-    feet, eroded, volumes = np.full(len(levels), np.nan), np.full(len(levels), np.nan), np.empty(NODES)
+    feet, eroded = np.full((2, len(levels)), np.nan)
+    _balance(sand, levels, lengths, areas, end_depths, np.empty(NODES), feet, eroded)
+    return feet, eroded
+
+
+@in_place
+def _balance(
+    sand: Sand,
+    levels: Array,
+    lengths: Array,
+    areas: Array,
+    end_depths: Array,
+    volumes: Array,
+    feet: Array,
+    eroded: Array,
+) -> None:
     for storm in range(len(levels)):
         level, length = levels[storm], lengths[storm]
         if not np.isfinite(level + length + end_depths[storm]):
@@ -66,10 +80,9 @@ def balance(sand: Sand, levels: Array, lengths: Array, areas: Array, end_depths:
         bed = _Bed(level, shore, length, volumes, level - end_depths[storm])
         feet[storm] = _foot(sand, bed)
         eroded[storm] = _cut(sand, level, feet[storm]) + _above_the_surge(sand, bed, feet[storm])
-    return feet, eroded
 
 
-@compiled
+@formula
 def _foot(sand: Sand, bed: _Bed) -> float:
     sea = land = bed.shore
     short_at_sea = short_on_land = _shortage(sand, bed, land)
@@ -90,7 +103,7 @@ def _foot(sand: Sand, bed: _Bed) -> float:
     return sea + part * (land - sea)
 
 
-@compiled
+@formula
 def _shortage(sand: Sand, bed: _Bed, foot: float) -> float:
     """The sand that the new bed needs, less what erosion yields. Sand moves seawards only."""
     end = foot + bed.length
@@ -103,14 +116,14 @@ def _shortage(sand: Sand, bed: _Bed, foot: float) -> float:
     return needed + _sand_up_to(sand, foot) - _cut(sand, bed.level, foot)
 
 
-@compiled
+@formula
 def _cut(sand: Sand, level: float, foot: float) -> float:
     """What the new face, at 1:1, takes away landward of the foot."""
     top = min(sand.start + STEP * _steps_to(level + foot, sand.face), foot)
     return _sand_up_to(sand, foot) - _sand_up_to(sand, top) - (foot - top) * (level + (foot - top) / 2)
 
 
-@compiled
+@formula
 def _above_the_surge(sand: Sand, bed: _Bed, foot: float) -> float:
     """Seaward of the foot."""
     first, volume = (foot - sand.start) / STEP, 0.0
@@ -119,7 +132,7 @@ def _above_the_surge(sand: Sand, bed: _Bed, foot: float) -> float:
     return STEP * volume
 
 
-@compiled
+@formula
 def _sand_up_to(sand: Sand, x: float) -> float:
     last = len(sand.volumes) - 1
     steps = min(max((x - sand.start) / STEP, 0.0), last)
@@ -127,10 +140,14 @@ def _sand_up_to(sand: Sand, x: float) -> float:
     return sand.volumes[before] + (steps - before) * (sand.volumes[before + 1] - sand.volumes[before])
 
 
-@compiled
+@formula
 def _steps_to(value: float, rising: Array) -> float:
     """How far into a rising table the value lies."""
-    after = int(np.searchsorted(rising, value, side="right"))
+    after, left = 0, len(rising)
+    while left:
+        half = left >> 1
+        is_beyond = rising[np.uint64(after + half)] <= value
+        after, left = after + (half + 1) * is_beyond, half - is_beyond * (1 - (left & 1))
     if after == 0 or after == len(rising):
         return float(max(after - 1, 0))
     return after - (rising[after] - value) / (rising[after] - rising[after - 1])

@@ -131,7 +131,7 @@ def cover_in_a_ditch(cover: Array, under_the_bed: Array, width: Array, bed_width
     """
     bank = np.minimum((cover - under_the_bed) / np.maximum(width - bed_width, 1e-6), 0.999)  # half its steepness
     on_the_bank = (under_the_bed - bank * bed_width) / (1 - bank)
-    return np.clip(on_the_bank, under_the_bed, cover)
+    return np.minimum(np.maximum(on_the_bank, under_the_bed), cover)
 
 
 def toe_to_toe(segment: SegmentView) -> dict[str, str]:

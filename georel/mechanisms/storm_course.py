@@ -47,7 +47,7 @@ class StormCourse:
         if not self._is_level_steady:
             levels = self._levels(edges)
             self._lowest = np.minimum(levels[:-1], levels[1:])
-            self._sweep = np.maximum(np.abs(np.diff(levels, axis=0)), 1e-3)
+            self._sweep = np.maximum(np.abs(levels[1:] - levels[:-1]), 1e-3)
             level = self._lowest + self._sweep / 2
         self.height = wave_height_at(level, self._wave_share * values["wave_height"], values)
 
@@ -57,8 +57,10 @@ class StormCourse:
 
     def _levels(self, hours: Array) -> Array:
         values = self._values
-        peak, amplitude = values["water_level"], values.get("tide_amplitude", 0)
-        level = peak - amplitude * (1 - np.cos(2 * np.pi / TIDAL_PERIOD * hours))
+        level = peak = values["water_level"]
+        amplitude = values.get("tide_amplitude", 0)
+        if "tide_amplitude" in values:
+            level = peak - amplitude * (1 - np.cos(2 * np.pi / TIDAL_PERIOD * hours))
         if "low_water_level" not in values:
             return level
         surge = np.maximum(peak - 2 * amplitude - values["low_water_level"], 0)

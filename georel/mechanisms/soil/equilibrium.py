@@ -62,7 +62,16 @@ def safety(stage: Stage, slices: Slices, strengths: Strengths | None = None) -> 
     acting = forces(stage, slices)
     cohesion, friction = stage.strength(acting.stresses, strengths)
     factors, effective = np.empty(len(slices.is_cut)), acting.stresses.effective
-    _solve(slices.is_cut, *acting[1:], effective, cohesion, friction, stage.is_classic, factors)
+    _solve(
+        slices.is_cut,
+        *acting[1:],
+        effective,
+        cohesion,
+        friction,
+        stage.is_classic,
+        np.empty(effective.shape[1]),
+        factors,
+    )
     return factors
 
 
@@ -160,6 +169,7 @@ def _solve(
     cohesion: Array,
     friction: Array,
     is_classic: bool,
+    room: Array,
     factors: Array,
 ) -> None:
     """F by the secant method, since plain repetition converges slowly on a steep base."""
@@ -171,11 +181,14 @@ def _solve(
             continue
         factor, step, residual = 1.0, 0.0, 0.0
         for _ in range(MOST_ROUNDS):
-            resisting, in_use = 0.0, 1 / factor
-            for base in range(arm.shape[1]):
+            in_use = 1 / factor
+            for base in range(len(room)):  # apart from their sum, so that the processor takes several at once
                 c, t = cohesion[row, base], friction[row, base]
                 shear = (c + t * effective[row, base]) * base_factor(t * in_use, tan_base[row, base], is_classic)
-                resisting += arm[row, base] * max(shear, 0.0 if is_classic else c)
+                room[base] = arm[row, base] * max(shear, 0.0 if is_classic else c)
+            resisting = 0.0
+            for pair in range(len(room) // 2):
+                resisting += room[2 * pair] + room[2 * pair + 1]
             previous, residual = residual, max(resisting / driving[row], LEAST_FACTOR) - factor
             gain = min(max(step / (previous - residual), 0.5), 5.0) if step and previous != residual else 1.0
             step = max(gain * residual, -factor / 2)
