@@ -24,6 +24,7 @@ class Composed:
     margins: dict[str, Margin] = field(default_factory=dict)  # as functions of their own variables
     definitions: dict[str, MechanismDefinition] = field(default_factory=dict)  # of the built-in ones
     left_out: dict[str, list[str]] = field(default_factory=dict)  # each mechanism, and what it lacks here
+    empty_cells: dict[str, str] = field(default_factory=dict)  # of those lacks, where a soil scenario leaves one empty
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # the remarks that `check` and `run` print too
 

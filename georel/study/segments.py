@@ -178,11 +178,7 @@ def _draft(
     for name, lacks in composed.left_out.items():
         element.left_out[name] = list(dict.fromkeys(element.left_out.get(name, []) + lacks))
     if composed.tree is None:
-        reason = f'the defence type "{inputs.defence_type}" has no tree'
-        if composed.left_out:
-            name, lacks = min(composed.left_out.items(), key=lambda pair: len(pair[1]))
-            reason = f"{name} needs {', '.join(lacks)}"
-        element.add_gap(*inputs.ends, reason)
+        element.add_gap(*inputs.ends, _why_not_assessed(inputs, composed))
         return []
     element.segment_inputs += [variant.inputs for variant in variants]
     element.trees.append(composed.tree)
@@ -191,6 +187,15 @@ def _draft(
     for warning in composed.warnings:
         element.warnings.setdefault(warning, []).append(inputs)
     return [(element, Draft(variant.inputs, variant.tree, variant.margins, feature)) for variant in variants]
+
+
+def _why_not_assessed(inputs: SegmentInputs, composed: Composed) -> str:
+    if not composed.left_out:
+        return f'the defence type "{inputs.defence_type}" has no tree'
+    empty = composed.empty_cells
+    name, lacks = min(composed.left_out.items(), key=lambda pair: (empty.keys().isdisjoint(pair[1]), len(pair[1])))
+    said = (f"{lack}, which is empty in {empty[lack]}" if lack in empty else lack for lack in lacks)
+    return f"{name} needs {', '.join(said)}"
 
 
 class _LineModel:

@@ -100,6 +100,12 @@ def _gather(whole: Composed, composed: Composed, inputs: SegmentInputs) -> None:
     for name, lacks in composed.left_out.items():
         if inputs.scenarios and not inputs.available.lacking(name):
             said = f"{name} is not assessed in {in_words(inputs.scenarios)}, for want of {', '.join(lacks)}"
+            for scenario in inputs.scenarios:
+                table = inputs.available.attributes.scenario_tables[scenario.table].table
+                if columns := list(filter(table.find, lacks)):
+                    place = table.place(scenario.rows[0])
+                    said += f" (see {place})"
+                    whole.empty_cells = dict.fromkeys(columns, f"{in_words([scenario])} ({place})") | whole.empty_cells
             whole.remarks.append(said)
             whole.warnings.append(said)
         whole.left_out[name] = list(dict.fromkeys(whole.left_out.get(name, []) + lacks))

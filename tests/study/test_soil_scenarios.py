@@ -113,6 +113,14 @@ def test_a_scenario_without_data_leaves_its_section_partly_assessed(tmp_path):
     results = run(tmp_path, ["a,known,0.7,3", "a,unknown,0.3,"])
     assert results.sections["status"].tolist() == ["partly assessed"]
     assert "slide is not assessed in soil scenario unknown of a" in results.sections["remarks"][0]
+    assert "(see scenarios.csv, row 3)" in results.sections["remarks"][0]
+
+
+def test_a_gap_names_the_scenario_and_the_row_with_the_empty_cell(tmp_path):
+    results = run(tmp_path, ["a,sand,0.7,3,1e-4", "a,peat,0.3,,1e-4"], PIPING, "cover,permeability")
+    assert results.gaps["reason"].tolist() == [
+        "heave needs cover, which is empty in soil scenario peat of a (scenarios.csv, row 3)"
+    ]
 
 
 @pytest.mark.parametrize(
