@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,11 @@ from georel.inspection import external_models
 from georel.inspection.compare_methods import Options
 from georel.inspection.cross_section import Inspection, Question, inspect_place
 from georel.outputs.folder import MEMO_FILE, check_folder, last_records, publish, publish_what_if, what_if_folder
+from georel.outputs.hillshade import begin_hillshade
 from georel.profiles.cross_sections import offset_grid
 from georel.profiles.stations import read_stations
 from georel.results import layers
+from georel.results.profile_layers import profile_layers
 from georel.results.run import Results, Run, assess
 from georel.study.prepare import Progress, prepare, silent
 
@@ -143,7 +146,7 @@ def read_profiles(path: AnyPath) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     project = open_project(*read_settings(Path(path)))
     read = read_stations(project) if project.surveys else None
     stations, offsets = layers.all_stations(read), offset_grid(project.settings.stations)
-    points = layers.points_layer(project, stations, offsets)
+    points = profile_layers(project, stations, offsets)["profile_points"].whole()
     return layers.stations_layer(project, stations).drop(columns="section_id"), points
 
 
@@ -177,9 +180,11 @@ def run_with_progress(
         keeping_accounts(),
         parallel.spread(workers, scheduler),
         cache.remembering(*memos, from_this_process=bool(overrides)) as remembered,
+        parallel.beside() as start,
     ):
+        when_read = partial(begin_hillshade, start) if write else id
         with overrides.named_in_errors(path.name):
-            results = assess(path, earlier, progress, with_plan, budget, overrides)
+            results = assess(path, earlier, progress, with_plan, budget, overrides, when_read)
         if write:
             advance = progress("Writing the results")
             if overrides:

@@ -10,6 +10,7 @@ The caller's process, and the workers of a cluster, belong to the user: nothing 
 """
 
 import ctypes
+import gc
 import os
 import platform
 import signal
@@ -20,7 +21,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from importlib import import_module
@@ -35,6 +36,7 @@ from georel.errors import GeorelError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Advance = Callable[[float], None]  # told each share of the work that is done
+Start = Callable[..., Callable[[], Any]]  # see `beside`
 
 WORTH_A_PROCESS = 0.1  # s; work that is over sooner starts none
 IDLE_LIFE = 30  # s that a worker waits for more
@@ -55,6 +57,8 @@ class _Pool:
 
 
 _POOL: ContextVar[_Pool | None] = ContextVar("pool", default=None)
+_ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_EARLY: ContextVar[_Pool | None] = ContextVar("early", default=None)
 
 
 def ignore(share: float) -> None:
@@ -77,17 +81,18 @@ def spread(workers: int | None = None, scheduler: str | None = None) -> Iterator
 
 
 @contextmanager
-def _this_machine(cores: int) -> Iterator[_Pool]:
+def _this_machine(cores: int, modules: Sequence[str] = ()) -> Iterator[_Pool]:
     """This process works too, so there is one worker fewer than cores. They start on demand, and end with the run."""
+    if (early := _EARLY.get()) and early.cores == cores:
+        yield early
+        return
     executors: list[loky.ProcessPoolExecutor] = []
 
     def executor() -> Executor:
         if not executors:
             # Unlike the standard library's, these workers do not run the user's script again.
-            environment = ONE_THREAD | NO_LEAK_CHECK
-            executors.append(
-                loky.ProcessPoolExecutor(cores - 1, timeout=IDLE_LIFE, initializer=_follow_parent, env=environment)
-            )
+            options = {"initializer": _begin_as_worker, "initargs": [modules], "env": ONE_THREAD | NO_LEAK_CHECK}
+            executors.append(loky.ProcessPoolExecutor(cores - 1, timeout=IDLE_LIFE, **options))
         return executors[0]
 
     try:
@@ -95,6 +100,32 @@ def _this_machine(cores: int) -> Iterator[_Pool]:
     finally:
         for started in executors:
             started.shutdown(kill_workers=True)
+
+
+@contextmanager
+def workers_loading(modules: Sequence[str], workers: int | None = None) -> Iterator[None]:
+    """Start the workers of a later `spread` at once, so that they import these modules while this process does."""
+    with _this_machine(workers or loky.cpu_count(), modules) as pool:
+        with suppress(OSError, NotImplementedError, RuntimeError):  # some hosts allow no other processes
+            if pool.lanes > 0:
+                pool.executor().submit(ignore, 0)
+                pool.is_started = True
+        token = _EARLY.set(pool)
+        try:
+            yield
+        finally:
+            _EARLY.reset(token)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Spares the garbage collector all that is loaded, which stays anyway. Only for georel's own processes."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def keep_freed_memory() -> None:
@@ -107,7 +138,7 @@ def keep_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(option, size)
 
 
-def _follow_parent() -> None:
+def _begin_as_worker(modules: Sequence[str]) -> None:
     """An interruption is the parent's to handle, and a worker must not outlive one that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     keep_freed_memory()
@@ -119,6 +150,9 @@ def _follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    with importing():
+        for module in modules:
+            import_module(module)
 
 
 @contextmanager
@@ -261,12 +295,52 @@ def _load(module: str) -> None:
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """For reading files, which only this machine is sure to see, and which GDAL does without holding Python up."""
-    pool = _POOL.get()
+    pool, abandoned = _POOL.get(), _ABANDONED.get()
+
+    def call(item: Item) -> Result:
+        if abandoned and abandoned.is_set():
+            raise CancelledError
+        return function(item)
+
     if pool is None or pool.cores < 2 or len(items) < 2:
-        return list(map(function, items))
+        return list(map(call, items))
     # Threads that each set the warning filters for a while may restore each other's, and so leave them changed.
     with warnings.catch_warnings(), ThreadPoolExecutor(pool.cores) as threads:
-        return list(threads.map(function, items))
+        return list(threads.map(call, items))
+
+
+@contextmanager
+def beside() -> Iterator[Start]:
+    """Gives `start(function, *arguments)`, which begins a call in a thread and returns what waits for its result."""
+    abandoned = threading.Event()
+
+    def start(*call: Any) -> Callable[[], Any]:
+        context = copy_context()
+        context.run(_ABANDONED.set, abandoned)
+        return threads.submit(context.run, *call).result
+
+    with warnings.catch_warnings(), ThreadPoolExecutor() as threads:
+        try:
+            yield start
+        except BaseException:
+            abandoned.set()  # so that an error or Ctrl+C does not wait for a long reading
+            raise
+
+
+def aside(task: Callable[[], Result]) -> Callable[[], Result]:
+    """Gives the task to a worker of this machine if one is running, and returns what waits for it or else does it."""
+    pool, away = _POOL.get(), None
+    if pool and pool.is_started:
+        with suppress(OSError, RuntimeError):
+            away = pool.executor().submit(task)
+
+    def result() -> Result:
+        with suppress(BrokenExecutor, OSError):
+            if away:
+                return away.result()
+        return task()
+
+    return result
 
 
 class Shared(Generic[Result]):

@@ -3,6 +3,9 @@
 import atexit
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +31,8 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster whose scheduler is there.")
 ]
 
+WORKERS_NEED = ("georel.outputs.pages.pictures", "georel.outputs.plots.overview_map", "georel.outputs.plots.charts")
+
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -35,6 +40,17 @@ def _show_version(wanted: bool) -> None:
 
         typer.echo(f"georel {version('georel')}")
         raise typer.Exit
+
+
+@contextmanager
+def _computing(workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    """Loading the libraries takes over a second, so the workers do it at the same time."""
+    from georel import parallel
+
+    with parallel.workers_loading(WORKERS_NEED, 1 if scheduler else workers):
+        with parallel.importing():
+            import_module("georel.cli.commands")
+        yield
 
 
 @app.callback()
@@ -49,9 +65,10 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="The folder for the demo.")] = Path("georel-demo"),
 ) -> None:
     """Write a synthetic example project and run it."""
-    from georel.cli import commands
+    with _computing():
+        from georel.cli import commands
 
-    commands.demo(folder)
+        commands.demo(folder)
 
 
 @app.command()
@@ -101,9 +118,10 @@ def run(
     ] = False,
 ) -> None:
     """Assess the project, and write its layers, map and report."""
-    from georel.cli import commands
+    with _computing(workers, scheduler):
+        from georel.cli import commands
 
-    commands.run(project, out, workers, scheduler, details)
+        commands.run(project, out, workers, scheduler, details)
 
 
 @app.command()
@@ -121,9 +139,10 @@ def plan(
     scheduler: Scheduler = None,
 ) -> None:
     """Choose measures until the standard or the budget is met."""
-    from georel.cli import commands
+    with _computing(workers, scheduler):
+        from georel.cli import commands
 
-    commands.plan(project, budget, apply, out, workers, scheduler)
+        commands.plan(project, budget, apply, out, workers, scheduler)
 
 
 @app.command()
@@ -243,10 +262,11 @@ def add(
     scheduler: Scheduler = None,
 ) -> None:
     """Add a survey to the project file, and run again."""
-    from georel.cli import commands
-
     survey = {"path": files, "date": date, "crs": crs, "height_unit": height_unit}
-    commands.add_survey(project, survey, out, workers, scheduler)
+    with _computing(workers, scheduler):
+        from georel.cli import commands
+
+        commands.add_survey(project, survey, out, workers, scheduler)
 
 
 @app.command()

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import cumulative_trapezoid
-from scipy.sparse.linalg import splu
 
 from georel.arrays import Array
 from georel.flooding.floods import Zones
@@ -125,7 +123,7 @@ def _table(group: Array, level: Array, count: int, steps: int) -> tuple[Array, A
 
 def _weighted_depth(table: Array) -> Array:
     """Σ depth² / Σ depth. The plain mean depth would leap when a flat field gets wet, and stall the solver."""
-    squares = 2 * cumulative_trapezoid(table, dx=TABLE_STEP, initial=0)
+    squares = TABLE_STEP * np.pad(np.cumsum(table[:, 1:] + table[:, :-1], axis=1), [(0, 0), (1, 0)])
     return np.divide(squares, table, out=np.zeros_like(table), where=table > 0)
 
 
@@ -134,7 +132,9 @@ def _elimination_order(first: Array, second: Array, count: int) -> tuple[Array, 
     links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
     links = ((links + links.T) > 0).astype(float)
     matrix = sparse.diags_array(links.sum(axis=1) + 0.01) - links
-    factors = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    factors = sparse.linalg.splu(
+        matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
     pattern = sparse.csr_array(abs(factors.L) + abs(factors.U))
     pattern.sort_indices()
     return factors.perm_c, pattern

@@ -4,14 +4,13 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import copy_context
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from georel import parallel
 from georel.errors import GeorelError
 from georel.inputs.history import HISTORY_FOLDER, RECORD_FILE, REPLACED, Record, read_record, run_folders
 from georel.outputs import packing, showing
@@ -21,6 +20,9 @@ from georel.outputs.gis.qgis_project import write_qgis_project
 from georel.outputs.gis.qgis_rasters import HILLSHADE, write_hillshade
 from georel.outputs.hillshade import hillshade
 from georel.outputs.pages.details import Details
+from georel.outputs.pages.land_and_water import Backdrop, land_relief, water_area
+from georel.outputs.pages.pictures import start_figures, start_overview
+from georel.outputs.pages.report import write_report
 from georel.outputs.showing import GEOPACKAGE, QGIS_PROJECT, SUMMARY, sync
 from georel.outputs.spreadsheets import write_csv
 from georel.parallel import Advance
@@ -64,7 +66,10 @@ def publish(results: Run, folder: Path, earlier: list[Record], advance: Advance)
             raise GeorelError(
                 f"{folder}: another run put its results here in the meantime. Run again, to carry on from those."
             )
-        written = _write_for_showing(results, folder, stage, advance)
+        superseded = list(runs.values())[: -1 if is_repeat else None]
+        with parallel.beside() as start:
+            prepared = start(list, (packing.prepare(run, stage) for run in superseded))
+            written = _write_for_showing(results, folder, stage, advance)
         if not is_repeat:
             kept = _add_to_history(written, folder / HISTORY_FOLDER)
         elif results.plan is None and not packing.is_packed(runs[max(runs)]):
@@ -72,8 +77,8 @@ def publish(results: Run, folder: Path, earlier: list[Record], advance: Advance)
         else:  # the same figures, now whole or with a plan, which exports read from the history
             kept = _replace_in_history(written, runs[max(runs)])
         _warn_of_saved_project(results, _show(stage, folder, kept))
-        for run in list(run_folders(folder).values())[:-1]:
-            packing.pack(run, stage)
+        for packed in filter(None, prepared()):
+            packing.finish(packed)
     results.folder = folder
 
 
@@ -200,26 +205,31 @@ def _show(stage: Path, folder: Path, kept: Path | None) -> Path | None:
 
 def _write(results: Run, folder: Path, advance: Advance) -> None:
     """Every file that is written into this folder is published."""
-    with ThreadPoolExecutor(1) as beside:  # reading the rasters again leaves Python free for the rest
-        relief = beside.submit(copy_context().run, hillshade, results.context.project)
+    floods, project = results.context.floods, results.context.project
+    with parallel.beside() as start:  # GDAL, GEOS and the picture formats leave Python free for the rest
+        relief = start(hillshade, project)
+        water, land = start(water_area, floods, project), start(land_relief, floods, project)
+        flood_rasters = start(write_flood_rasters, results, folder)
+        details = Details.of(results)
+        drawn = start_figures(results, details)
         _write_tables(results, folder)
-        advance(0.2)
-        # The drawing libraries take a second to load, which a project that is refused should not wait for.
-        from georel.outputs.pages.report import write_report
-        from georel.outputs.pages.web_map import write_map
+        advance(0.4)
+        backdrop = Backdrop([*land(), *relief()], water())
+        flood_rasters()
+    overview = start_overview(results, backdrop)
+    write_hillshade(relief(), folder / HILLSHADE)
+    write_qgis_project(results, folder / QGIS_PROJECT)  # after the rasters, since it takes in those that lie beside it
+    advance(0.3)
+    from georel.outputs.pages.web_map import write_map  # a project that is refused should not wait for folium
 
-        details = Details.of(results, relief.result())
-    write_map(results, details, folder / "map.html")
-    advance(0.4)
-    write_report(results, details, folder / "report.html")
-    write_hillshade(relief.result(), folder / HILLSHADE)
-    write_qgis_project(results, folder / QGIS_PROJECT)  # last, since it takes in the rasters that lie beside it
-    advance(0.4)
+    figures = drawn()
+    write_map(results, details, backdrop, figures.side_charts, folder / "map.html")
+    write_report(results, details, figures, overview(), folder / "report.html")
+    advance(0.3)
 
 
 def _write_tables(results: Run, folder: Path) -> None:
     write_geopackage(results, folder / GEOPACKAGE)
-    write_flood_rasters(results, folder)
     write_csv(results.sections, folder / "sections.csv")
     write_csv(results.fragility, folder / "fragility.csv")
     (folder / SUMMARY).write_text(json.dumps(results.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -11,6 +11,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ SIZES = ".georel-sizes"  # of the files as they were written; a run without it i
 CONTENTS, NOTE = "packed.json", "PACKED.txt"
 NOTE_TEXT = """To save disk space, these parts of this run are kept in the folder "shared" beside this one:
 
-{parts}
+    {parts}
 
 This command makes the run whole again. Use it before you take this folder elsewhere.
 
@@ -49,11 +50,22 @@ def is_packed(run: Path) -> bool:
     return (run / CONTENTS).exists()
 
 
-def pack(run: Path, stage: Path) -> None:
-    """Whatever goes wrong only costs disk space."""
+@dataclass(frozen=True)
+class Packed:
+    """A run whose pieces are shared, and whose own folder has not changed yet."""
+
+    run: Path
+    stage: Path  # holds what is left of its GeoPackage
+    files: dict[str, list[str]]  # the names of the pieces of each
+    layers: dict[str, list[str]]
+
+
+def prepare(run: Path, stage: Path) -> Packed | None:
+    """None if the run is to stay as it is. Whatever goes wrong only costs disk space."""
     with suppress(OSError, ValueError, KeyError, sqlite3.Error, DataSourceError, DataLayerError):
         if not is_packed(run) and _is_as_written(run, sizes := json.loads((run / SIZES).read_text(encoding="utf-8"))):
-            _pack(run, sizes, Path(tempfile.mkdtemp(dir=stage)))
+            return _share(run, sizes, Path(tempfile.mkdtemp(dir=stage)))
+    return None
 
 
 def _is_as_written(run: Path, sizes: dict[str, int]) -> bool:
@@ -63,7 +75,7 @@ def _is_as_written(run: Path, sizes: dict[str, int]) -> bool:
     return not is_open and sizes.items() <= now.items()
 
 
-def _pack(run: Path, sizes: dict[str, int], stage: Path) -> None:
+def _share(run: Path, sizes: dict[str, int], stage: Path) -> Packed:
     layers = _copy_without_survey(run / GEOPACKAGE, stage / GEOPACKAGE)
     staying = {name: size for name, size in sizes.items() if name != QGIS_PROJECT and not name.endswith(".tif")}
     staying[GEOPACKAGE] = (stage / GEOPACKAGE).stat().st_size
@@ -75,15 +87,23 @@ def _pack(run: Path, sizes: dict[str, int], stage: Path) -> None:
     contents |= {name: _layer_in_pieces(run / GEOPACKAGE, name) for name in layers}
     with closing(SharedPieces(run.parent / SHARED_FOLDER)) as shared:
         pieces = shared.add(contents, stage)
-    listed = {"files": {name: pieces[name] for name in files}, "layers": {name: pieces[name] for name in layers}}
-    put(json.dumps(listed), run / CONTENTS, stage)
-    parts = "\n".join(f"    {part}" for part in [*files, *(f"the layer {name} of {GEOPACKAGE}" for name in layers)])
-    put(NOTE_TEXT.format(parts=parts, number=int(run.name)), run / NOTE, stage)
-    sync(stage / GEOPACKAGE)
-    (stage / GEOPACKAGE).replace(run / GEOPACKAGE)
-    for name in [*files, SIZES]:
-        (run / name).unlink()
     (run / f"{GEOPACKAGE}.aux.xml").unlink(missing_ok=True)  # GDAL leaves it when it reads
+    return Packed(run, stage, {name: pieces[name] for name in files}, {name: pieces[name] for name in layers})
+
+
+def finish(packed: Packed) -> None:
+    """Take the shared parts out of the run's folder, unless the user has begun to work in it."""
+    run, stage = packed.run, packed.stage
+    parts = [*packed.files, *(f"the layer {name} of {GEOPACKAGE}" for name in packed.layers)]
+    with suppress(OSError, ValueError):
+        if not _is_as_written(run, json.loads((run / SIZES).read_text(encoding="utf-8"))):
+            return
+        put(json.dumps({"files": packed.files, "layers": packed.layers}), run / CONTENTS, stage)
+        put(NOTE_TEXT.format(parts="\n    ".join(parts), number=int(run.name)), run / NOTE, stage)
+        sync(stage / GEOPACKAGE)
+        (stage / GEOPACKAGE).replace(run / GEOPACKAGE)
+        for name in [*packed.files, SIZES]:
+            (run / name).unlink()
 
 
 def _copy_without_survey(source: Path, target: Path) -> list[str]:
@@ -102,14 +122,14 @@ def _copy_without_survey(source: Path, target: Path) -> list[str]:
 
 def _layer_in_pieces(path: Path, name: str) -> Iterator[bytes]:
     """As an Arrow stream, cut at fixed chainages. The bytes of the GeoPackage would all shift with one more point."""
-    about, table = pyogrio.read_arrow(path, layer=name)
-    table = table.replace_schema_metadata({key: about[key] for key in ("geometry_type", "crs")})
-    stretch = table["chainage_m"].to_numpy() // PIECE_LENGTH
-    yield table.schema.serialize().to_pybytes()
-    for start, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(stretch)) + 1).tolist(), len(table)]):
-        # Copied, so that no byte of the neighbouring rows comes along.
-        columns = [pa.concat_arrays(column.chunks) for column in table.slice(start, end - start).columns]
-        yield pa.record_batch(columns, schema=table.schema).serialize().to_pybytes()
+    with pyogrio.open_arrow(path, layer=name, use_pyarrow=True) as (about, rows):
+        yield rows.schema.with_metadata({key: about[key] for key in ("geometry_type", "crs")}).serialize().to_pybytes()
+        for batch in rows:
+            stretch = batch["chainage_m"].to_numpy() // PIECE_LENGTH
+            for start, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(stretch)) + 1).tolist(), len(batch)]):
+                # Copied, so that no byte of the neighbouring rows comes along.
+                columns = [pa.concat_arrays([column]) for column in batch.slice(start, end - start).columns]
+                yield pa.record_batch(columns, schema=batch.schema).serialize().to_pybytes()
 
 
 def restore(run: Path, stage: Path) -> None:

@@ -97,11 +97,6 @@ def newest_along(surfaces: list[Surface], parts: list[Transects]) -> list[Array]
     return [_newest(list(by_surface))[0] for by_surface in by_part]
 
 
-def newest_levels(surfaces: list[Surface], places: Array) -> Array:
-    """The same for places of shape (rows, n, 2)."""
-    return _newest([surface.levels(places[..., 0], places[..., 1]) for surface in surfaces])[0]
-
-
 def _newest(by_surface: list[Array]) -> tuple[Array, Array]:
     """The newest level at each place, and which surface gave it."""
     levels, source = by_surface[0], np.zeros(by_surface[0].shape, dtype=np.int16)

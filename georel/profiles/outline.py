@@ -1,5 +1,8 @@
 """A cross-section in few points, for drawing and for other programs."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -15,39 +18,59 @@ TOLERANCE = 0.04  # m
 
 def characteristic_points(stations: pd.DataFrame, offsets: Array) -> tuple[Array, Array]:
     """The offsets and the levels, each as (stations, POINTS). NaN where a station does not show a point."""
-    at = np.column_stack([stations[f"at_{point}"].to_numpy(float) for point in POINTS])
+    return _on_the_ground(_read_offsets(stations), stations["ground"], offsets)
+
+
+def _read_offsets(stations: pd.DataFrame) -> Array:
+    return np.column_stack([stations[f"at_{point}"].to_numpy(float) for point in POINTS])
+
+
+def _on_the_ground(at: Array, grounds: Iterable[Any], offsets: Array) -> tuple[Array, Array]:
     levels = np.full(at.shape, np.nan)
-    for row, stored in enumerate(stations["ground"]):
+    for row, stored in enumerate(grounds):
         if stored is not None and (seen := ~np.isnan(ground := np.asarray(stored))).any():
             levels[row] = np.interp(at[row], offsets[seen], ground[seen])
-    at[np.isnan(levels)] = np.nan
-    return at, levels
+    return np.where(np.isnan(levels), np.nan, at), levels
 
 
 def outlines(stations: pd.DataFrame, offsets: Array) -> list[Array]:
     """Of each, offsets and levels (n, 2) through its characteristic points. It stops at a hole wider than a ditch."""
-    at, levels = characteristic_points(stations, offsets)
-    ground = stations["ground"].tolist()
+    at, ground = _read_offsets(stations), stations["ground"].tolist()
     lines: list[Array] = []
     for batch in batches(stations["chainage_m"].to_numpy(), len(offsets)):
-        cases = [(np.array([np.asarray(z) for z in ground[rows]]), at[rows], levels[rows], offsets) for rows in batch]
+        cases = [(np.array([np.asarray(z) for z in ground[rows]]), at[rows], offsets) for rows in batch]
         lines += [line for vertices, ends in cache.run(_outlines, cases) for line in np.split(vertices, ends[:-1])]
     return lines
 
 
-def _outlines(case: tuple[Array, ...]) -> tuple[Array, Array]:
-    lines = [_outline(levels, at, point_levels, case[3]) for levels, at, point_levels in zip(*case[:3], strict=True)]
-    return np.vstack(lines), np.cumsum(list(map(len, lines)))
+def _outlines(case: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    """The vertices of all, and where each ends."""
+    ground, at, offsets = case
+    at, point_levels = _on_the_ground(at, ground, offsets)
+    is_point, is_drawn = ~np.isnan(at), ~np.isnan(ground)
+    for station in np.flatnonzero(~is_drawn.all(axis=1)):
+        is_drawn[station, is_drawn[station]] = _is_in_middle_part(offsets[is_drawn[station]], at[station])
+    row, column = _never_alone(*np.nonzero(is_drawn))
+    lines = shapely.linestrings(offsets[column], ground[row, column], indices=row)
+    vertices, row = shapely.get_coordinates(
+        shapely.simplify(lines, TOLERANCE, preserve_topology=False), return_index=True
+    )
+    # Of two vertices in one centimetre, the characteristic point stays.
+    vertices = np.vstack([np.column_stack([at[is_point], point_levels[is_point]]), vertices])
+    row, centimetres = np.append(np.nonzero(is_point)[0], row), np.rint(100 * vertices[:, 0])
+    kept = np.unique(row * (np.ptp(centimetres) + 1) + centimetres, return_index=True)[1]
+    row, vertices = _never_alone(row[kept], vertices[kept])
+    return vertices, np.cumsum(np.bincount(row))
 
 
-def _outline(levels: Array, at: Array, point_levels: Array, offsets: Array) -> Array:
-    ground, points = np.column_stack([offsets, levels]), np.column_stack([at, point_levels])[~np.isnan(at)]
-    if np.isnan(levels).any():
-        ground = ground[~np.isnan(levels)]
-        part = np.append(0, np.cumsum(np.diff(ground[:, 0]) > WIDEST_DITCH))
-        middle = np.median(points[:, 0]) if len(points) else 0.0
-        ground = ground[part == part[np.abs(ground[:, 0] - middle).argmin()]]
-    line = shapely.simplify(shapely.linestrings(np.vstack([ground, ground[-1:]])), TOLERANCE, preserve_topology=False)
-    vertices = np.vstack([points, shapely.get_coordinates(line)])
-    vertices = vertices[np.unique(vertices[:, 0].round(2), return_index=True)[1]]
-    return np.repeat(vertices, 2 if len(vertices) < 2 else 1, axis=0)
+def _is_in_middle_part(seen: Array, at: Array) -> Array:
+    """Of the offsets that are seen, those that no wide hole parts from the defence."""
+    part = np.append(0, np.cumsum(np.diff(seen) > WIDEST_DITCH))
+    middle = 0.0 if np.isnan(at).all() else np.median(at[~np.isnan(at)])
+    return part == part[np.abs(seen - middle).argmin()]
+
+
+def _never_alone(row: Array, values: Array) -> tuple[Array, Array]:
+    """A line needs two vertices, so a single one is given twice."""
+    repeats = np.where(np.bincount(row)[row] == 1, 2, 1)
+    return row.repeat(repeats), values.repeat(repeats, axis=0)

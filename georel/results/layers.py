@@ -12,8 +12,6 @@ import shapely
 from georel.arrays import Array
 from georel.inputs.project import Project
 from georel.probability.system.section import SectionReliability
-from georel.profiles.outline import characteristic_points, outlines
-from georel.profiles.reading import POINTS
 from georel.profiles.stations import Stations
 from georel.results import columns
 from georel.results.columns import LAYERS, PF_OF_MECHANISM, WITH_SPREAD, Column, pf_of
@@ -44,7 +42,8 @@ def table(declared: str | Iterable[Column], rows: Any) -> pd.DataFrame:
 
 def layer(declared: str | Iterable[Column], project: Project, rows: Any, shapes: Iterable[Any]) -> gpd.GeoDataFrame:
     network = project.network
-    return gpd.GeoDataFrame(table(declared, rows), geometry=list(shapes), crs=network.crs).to_crs(network.output_crs)
+    shapes = shapes if isinstance(shapes, np.ndarray) and len(shapes) else list(shapes)
+    return gpd.GeoDataFrame(table(declared, rows), geometry=shapes, crs=network.crs).to_crs(network.output_crs)
 
 
 def _shape(section: Section) -> shapely.Geometry:
@@ -128,7 +127,8 @@ def _geometries(elements: list[SectionInputs]) -> list[Row]:
 
 def _median_geometry(stations: pd.DataFrame) -> Row:
     names = [column.name for column in (*columns.FIGURES, columns.ORIENTATION, columns.SETTLEMENT)]
-    row = {name: seen.median() for name in names if len(seen := stations[name].dropna()) > len(stations) / 2}
+    values = zip(names, stations[names].to_numpy(float).T, strict=True)
+    row = {name: np.median(seen) for name, along in values if len(seen := along[~np.isnan(along)]) > len(along) / 2}
     return row | {"crest_min": stations["crest_level"].min(), "orientation": row["orientation"] % 360}
 
 
@@ -210,31 +210,6 @@ def stations_layer(project: Project, stations: pd.DataFrame) -> gpd.GeoDataFrame
     result = layer("stations", project, stations, station_points(stations))
     result["orientation"] %= 360
     return result
-
-
-def points_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gpd.GeoDataFrame:
-    if stations.empty:
-        return layer("profile_points", project, [], [])
-    at, levels = characteristic_points(stations, offsets)
-    row, point = np.nonzero(~np.isnan(at))
-    points = stations[["line_id", "chainage_m", "profile_id", "x", "y", "east", "north"]].iloc[row]
-    points = points.assign(point=np.array(POINTS)[point], offset_m=at[row, point], level=levels[row, point])
-    return layer("profile_points", project, points, station_points(points, points["offset_m"]))
-
-
-def cross_sections_layer(project: Project, stations: pd.DataFrame, offsets: Array) -> gpd.GeoDataFrame:
-    """The ground at each usable station as a line in three dimensions, from the water to the land."""
-    usable = stations if stations.empty else stations.dropna(subset=["crest_level", "ground"])
-    if usable.empty:
-        return layer("cross_sections", project, [], [])
-    lines = outlines(usable, offsets)
-    row = np.repeat(np.arange(len(usable)), list(map(len, lines)))
-    offset, level = np.vstack(lines).T
-    x, y = (
-        usable[origin].to_numpy()[row] + offset * usable[landward].to_numpy()[row]
-        for origin, landward in (("x", "east"), ("y", "north"))
-    )
-    return layer("cross_sections", project, usable, shapely.linestrings(x, y, level, indices=row))
 
 
 def low_spots_layer(study: Study, stations: pd.DataFrame) -> gpd.GeoDataFrame:

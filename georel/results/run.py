@@ -1,6 +1,8 @@
 """A whole run, from the project file to its results."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,7 @@ from georel.results.critical_stations import critical_stations
 from georel.results.decision_tables import add_plan, decide
 from georel.results.floods import Floods, add_floods
 from georel.results.fragility_table import fragility_table
+from georel.results.profile_layers import ProfileLayer, profile_layers
 from georel.results.soil import soil_scenarios_table, with_safety_factors
 from georel.results.summary import make_record, summarise
 from georel.sections.changes import compare
@@ -41,8 +44,6 @@ class Results:
     systems: gpd.GeoDataFrame
     stations: gpd.GeoDataFrame
     critical_stations: gpd.GeoDataFrame
-    profile_points: gpd.GeoDataFrame
-    cross_sections: gpd.GeoDataFrame
     low_spots: gpd.GeoDataFrame
     gaps: gpd.GeoDataFrame
     influences: pd.DataFrame
@@ -59,6 +60,15 @@ class Results:
     plan: gpd.GeoDataFrame | None = None
     flooded_areas: gpd.GeoDataFrame | None = None
     floods: pd.DataFrame | None = None
+    _profile_layers: dict[str, ProfileLayer] = field(repr=False, kw_only=True)
+
+    @cached_property
+    def profile_points(self) -> gpd.GeoDataFrame:
+        return self._profile_layers["profile_points"].whole()
+
+    @cached_property
+    def cross_sections(self) -> gpd.GeoDataFrame:
+        return self._profile_layers["cross_sections"].whole()
 
     @property
     def pf(self) -> float | None:
@@ -96,6 +106,10 @@ class Run(Results):
     """The results as georel's own writers see them. The context is no part of the public API."""
 
     context: Context = field(repr=False)
+
+    @property
+    def profile_layers(self) -> dict[str, ProfileLayer]:
+        return self._profile_layers
 
 
 def pictures_of(segments: list[Segment]) -> dict[str, BuiltMargin]:
@@ -135,6 +149,7 @@ def assess(
     with_plan: bool = False,
     budget: float | None = None,
     overrides: Overrides = NO_OVERRIDES,
+    when_read: Callable[[Project], object] = id,
 ) -> Run:
     """Read a project, compute it, and put the figures in tables. `earlier` holds the last two runs, the newest last.
 
@@ -142,7 +157,7 @@ def assess(
     >>> results.sections["governing"].tolist()
     ['overtopping', 'overtopping']
     """
-    study = prepare(path, earlier[-1] if earlier else None, progress, overrides)
+    study = prepare(path, earlier[-1] if earlier else None, progress, overrides, when_read)
     if with_plan:
         check_plannable(study, budget)
     hinterland = None
@@ -182,8 +197,7 @@ def assess(
         cut_sets=cut_sets_table(study.assessed, reliability.sections if reliability else []),
         stations=layers.stations_layer(study.project, stations),
         critical_stations=critical,
-        profile_points=layers.points_layer(study.project, stations, offsets),
-        cross_sections=layers.cross_sections_layer(study.project, stations, offsets),
+        _profile_layers=profile_layers(study.project, stations, offsets),
         low_spots=layers.low_spots_layer(study, stations),
         gaps=layers.gaps_layer(study),
         influences=layers.influences_table(study, figures),

@@ -164,11 +164,16 @@ def _read_inputs(
 
 @keeping_accounts()
 def prepare(
-    path: Path, last: Record | None = None, progress: Progress = silent, overrides: Overrides = NO_OVERRIDES
+    path: Path,
+    last: Record | None = None,
+    progress: Progress = silent,
+    overrides: Overrides = NO_OVERRIDES,
+    when_read: Callable[[Project], object] = id,
 ) -> Study:
     """Read the inputs, find the profiles, cut the sections, and make the model along the line.
 
     `last` is the record of an earlier run, whose borders and ids are kept. All problems are raised at once.
+    `when_read` is called once the surveys are read, to begin other work on them.
 
     >>> study = prepare(Path(__file__).parents[2] / "data" / "two-reaches")
     >>> [len(section) for section in study.model.sections], "overtopping" in study.mechanisms
@@ -187,6 +192,7 @@ def prepare(
         )
 
     stations = read(project.surveys, "Reading the profiles") if project.surveys else None
+    when_read(project)
     advance = progress("Cutting the sections")
     division, pieces = _divisions(project, stations, available, families, last)
     with located(project.path.name):

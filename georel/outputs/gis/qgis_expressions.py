@@ -13,7 +13,7 @@ import shapely
 from georel.inputs.crs import metres_per_unit
 from georel.outputs.templating import asset
 from georel.results.columns import pf_of
-from georel.results.run import Results
+from georel.results.run import Run
 from georel.study.standards import NOT_ASSESSED, Standard, class_limits
 
 BEYOND_THE_TOES = 25.0  # m of ground in the picture of a cross-section
@@ -88,7 +88,7 @@ def fault_tree(trees: Mapping[str, str | None]) -> str:
     return f"coalesce('It fails by: ' || map_get(map({', '.join(pairs)}), defence_type), '')"
 
 
-def cross_section_picture(results: Results, layer_id: str) -> str:
+def cross_section_picture(results: Run, layer_id: str) -> str:
     """SVG, in base 64, of the cross-section with the section's lowest crest. `layer_id` is that of `cross_sections`."""
     metres = metres_per_unit(results.sections.crs)
     frames = json.dumps(_frames(results, metres), separators=(",", ":"))
@@ -97,14 +97,16 @@ def cross_section_picture(results: Results, layer_id: str) -> str:
     return f"to_base64({template.substitute(parts, frames=literal(frames), layer=literal(layer_id), metres=metres)})"
 
 
-def _frames(results: Results, metres: float) -> dict[int, Frame]:
+def _frames(results: Run, metres: float) -> dict[int, Frame]:
     """By section. QGIS could search for these itself, but would read all the cross-sections for each section."""
     station = ["line_id", "chainage_m"]
-    lines = results.cross_sections.assign(fid=np.arange(1, len(results.cross_sections) + 1))
-    lines = lines.merge(results.stations[[*station, "crest_level"]], on=station).dropna(subset="section_id")
-    lowest = lines.sort_values("crest_level", kind="stable").drop_duplicates("section_id")
-    points = results.profile_points.merge(pd.DataFrame(lowest[[*station, "fid"]]), on=station)
-    places, rows_of = shapely.get_coordinates(points.geometry), points.groupby("fid").indices
+    lines, points = (results.profile_layers[name] for name in ("cross_sections", "profile_points"))
+    drawn = lines.stations.reset_index(drop=True).dropna(subset="section_id")
+    rows = drawn.sort_values("crest_level", kind="stable").drop_duplicates("section_id").index.to_numpy()
+    lowest = lines.of(rows).assign(fid=rows + 1)
+    marked = points.of(np.flatnonzero(points.stations.index.isin(lines.stations.index[rows])))
+    marked = marked.merge(pd.DataFrame(lowest[[*station, "fid"]]), on=station)
+    places, rows_of = shapely.get_coordinates(marked.geometry), marked.groupby("fid").indices
     frames = {}
     for section, fid, line in zip(lowest["section_id"], lowest["fid"], lowest.geometry, strict=True):
         vertices = shapely.get_coordinates(line, include_z=True)

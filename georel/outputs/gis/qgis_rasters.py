@@ -11,7 +11,7 @@ import rasterio
 from pyproj import CRS
 from rasterio.windows import Window
 
-from georel.outputs.hillshade import TILE, WEB_MERCATOR, Tile
+from georel.outputs.hillshade import TILE, WEB_MERCATOR, ShadedTile
 from georel.outputs.palette import DEPTH_CLASSES, FLOOD_CLASSES, GREY, RAMP
 
 HILLSHADE = "results_hillshade.tif"
@@ -38,7 +38,7 @@ class Raster:
     classes: list[RasterClass]  # without any it is drawn in grey
 
 
-def write_hillshade(tiles: list[Tile], path: Path) -> None:
+def write_hillshade(tiles: list[ShadedTile], path: Path) -> None:
     """One grey band, of which only the blocks along the line take room. Without tiles, nothing is written."""
     if not tiles:
         return
@@ -55,9 +55,7 @@ def write_hillshade(tiles: list[Tile], path: Path) -> None:
         path, "w", "GTiff", across * side, down * side, 1, WEB_MERCATOR, transform, "uint8", 0, **layout
     ) as raster:
         for tile, column, row in zip(tiles, columns, rows, strict=True):
-            pixels = tile.pixels[::step, ::step]
-            grey = np.where(pixels[..., 3] > 0, np.maximum(pixels[..., 1], 1), 0)
-            raster.write(grey, 1, window=Window(column * side, row * side, side, side))
+            raster.write(tile.grey()[::step, ::step], 1, window=Window(column * side, row * side, side, side))
 
 
 def hillshade_in(folder: Path) -> Raster | None:

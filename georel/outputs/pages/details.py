@@ -9,15 +9,13 @@ import shapely
 
 from georel.arrays import Array
 from georel.mechanisms.definitions import DIKE, DUNE, BuiltMargin
-from georel.outputs.hillshade import Tile
 from georel.outputs.labels import border_in_words, mechanism_label, mechanism_list, remarks_in_words, variable_label
 from georel.outputs.pages.findings import section_facts
-from georel.outputs.pages.land_and_water import land_relief, water_area
 from georel.outputs.pages.weakness import coverage, usual_figures, why_weak
 from georel.outputs.spreadsheets import records
 from georel.profiles.outline import characteristic_points, outlines
 from georel.profiles.reading import POINTS
-from georel.results.run import ElementContext, Run
+from georel.results.run import Run
 from georel.study.standards import class_limits, in_words
 
 MOST_STRIP_POINTS = 4000
@@ -29,14 +27,10 @@ class Details:
     sections: list[dict[str, Any]]
     crests: dict[str, list[list[float | None]]]
     critical: list[dict[str, Any]]  # the stations that carry most of the probability
-    relief: list[Tile]  # the lowest first
-    water: shapely.Geometry  # in Web Mercator
 
     @classmethod
-    def of(cls, results: Run, relief: list[Tile]) -> "Details":
-        floods, project = results.context.floods, results.context.project
-        backdrop = [*land_relief(floods, project), *relief], water_area(floods, project)
-        return cls(_section_details(results), _crest_lines(results), _critical_stations(results), *backdrop)
+    def of(cls, results: Run) -> "Details":
+        return cls(_section_details(results), _crest_lines(results), _critical_stations(results))
 
 
 def elements(results: Run) -> pd.DataFrame:
@@ -63,14 +57,21 @@ def whereabouts(row: dict[str, Any], several_lines: bool) -> str:
 def _section_details(results: Run) -> list[dict[str, Any]]:
     context, rows = results.context, records(elements(results))
     several_lines = len(context.project.lines) > 1
-    influences = dict(iter(results.influences.groupby("section_id")))
+    influences: dict[int, list[dict[str, Any]]] = {}
+    for influence in records(results.influences):
+        influences.setdefault(influence["section_id"], []).append(influence)
     curves: dict[int, dict[str, list[list[float]]]] = {}
     for (number, name), curve in results.fragility.groupby(["section_id", "mechanism"], sort=False):
         points = zip(curve["water_level"], curve["pf"], strict=True)
         curves.setdefault(number, {})[name] = [[round(level, 3), float(f"{pf:.3g}")] for level, pf in points]
     details, facts, usual = [], section_facts(results, rows), usual_figures(results.sections)
-    for row, following, element in zip(rows, [*rows[1:], None], context.elements, strict=True):
-        influential = influences.get(row["section_id"], results.influences.iloc[:0]).head(5)
+    critical = results.critical_stations.groupby("section_id")["chainage_m"].agg(list).to_dict()
+    pairs = zip(rows, context.elements, strict=True)
+    profiles = _profiles(
+        [_station_to_draw(one.stations, critical.get(row["section_id"], [])) for row, one in pairs], results
+    )
+    for row, following, element, profile in zip(rows, [*rows[1:], None], context.elements, profiles, strict=True):
+        influential = influences.get(row["section_id"], [])[:5]
         assessed_for, may_mislead = coverage(row, context.mechanisms)
         mechanisms = {name: row[f"pf_{name}"] for name in context.mechanisms if row[f"pf_{name}"] is not None}
         standard = context.standards[row["system_id"]]
@@ -104,13 +105,13 @@ def _section_details(results: Run) -> list[dict[str, Any]]:
                     [name, pf, in_words(pf)] for name, pf in sorted(mechanisms.items(), key=lambda pair: -pair[1])
                 ],
                 "influences": [
-                    [variable_label(name), round(part, 3)]
-                    for name, part in zip(influential["variable"], influential["alpha2"], strict=True)
-                    if part >= 0.005
+                    [variable_label(influence["variable"]), round(influence["alpha2"], 3)]
+                    for influence in influential
+                    if influence["alpha2"] >= 0.005
                 ],
                 "prior": row.get("prior_pf"),
                 "facts": facts[row["section_id"]],
-                "profile": _profile(element, results, row["section_id"]),
+                "profile": profile,
                 "fragility": curves.get(row["section_id"], {}),
             }
         )
@@ -137,42 +138,50 @@ def sketches_of(pictures: dict[str, BuiltMargin]) -> list[dict[str, Any]]:
 
 def _critical_stations(results: Run) -> list[dict[str, Any]]:
     """The rows of that layer, each with its cross-section if it has one."""
-    rows, stations = records(results.critical_stations), results.context.stations
+    rows, drawn = records(results.critical_stations), []
     for row in rows:
-        assert stations is not None
-        table = stations.tables[row["line_id"]]
-        station = table[(table["chainage_m"] == row["chainage_m"]) & table["ground"].notna()]
-        row["profile"] = profile_of(station, stations.offsets) if len(station) else None
-    return rows
+        assert results.context.stations is not None
+        table = results.context.stations.tables[row["line_id"]]
+        places = np.flatnonzero((table["chainage_m"] == row["chainage_m"]) & table["ground"].notna())
+        drawn.append(table.iloc[places[0]] if len(places) else None)
+    return [row | {"profile": profile} for row, profile in zip(rows, _profiles(drawn, results), strict=True)]
 
 
-def _profile(element: ElementContext, results: Run, number: int) -> dict[str, Any] | None:
-    """At the station that carries most of the probability; else at the lowest crest that shows all its points."""
-    stations = results.context.stations
-    if element.stations is None or stations is None:
+def _station_to_draw(usable: pd.DataFrame | None, critical: list[float]) -> pd.Series | None:
+    """The one that carries most of the probability; else that with the lowest crest that shows all its points."""
+    if usable is None:
         return None
-    usable = element.stations
-    drawn = np.flatnonzero(usable["ground"].notna().to_numpy() & (usable["family"].to_numpy() != DUNE))
+    drawn = np.flatnonzero(pd.notna(usable["ground"].to_numpy()) & (usable["family"].to_numpy() != DUNE))
     if not len(drawn):
         return None
-    critical = results.critical_stations
-    for chainage in critical.loc[critical["section_id"] == number, "chainage_m"]:
+    for chainage in critical:
         if len(rows := drawn[usable["chainage_m"].to_numpy()[drawn] == chainage]):
-            return profile_of(usable.iloc[rows], stations.offsets)
+            return usable.iloc[rows[0]]
     lacks = np.isnan(sum(usable[name].to_numpy() for name in ("at_outer_toe", "at_outer_crest", "at_inner_toe")))
-    lowest = drawn[np.lexsort((usable["crest_level"].to_numpy()[drawn], lacks[drawn]))[:1]]
-    return profile_of(usable.iloc[lowest], stations.offsets)
+    return usable.iloc[drawn[np.lexsort((usable["crest_level"].to_numpy()[drawn], lacks[drawn]))[0]]]
 
 
-def profile_of(station: pd.DataFrame, across: Array) -> dict[str, Any]:
-    """Of a table with one station."""
-    ground, places = outlines(station, across)[0], np.vstack(characteristic_points(station, across))
-    points = {name: place for name, place in zip(POINTS, places.T.tolist(), strict=True) if not np.isnan(place[0])}
+def _profiles(stations: list[pd.Series | None], results: Run) -> list[dict[str, Any] | None]:
+    drawn = [station.to_dict() for station in stations if station is not None]
+    if not drawn or results.context.stations is None:
+        return [None] * len(stations)
+    profiles = iter(profiles_of(pd.DataFrame(drawn), results.context.stations.offsets))
+    return [None if station is None else next(profiles) for station in stations]
+
+
+def profiles_of(stations: pd.DataFrame, across: Array) -> list[dict[str, Any]]:
+    """A sketch of each one's cross-section."""
+    places = np.stack(characteristic_points(stations, across), axis=-1)
+    return list(map(_profile, stations["chainage_m"], outlines(stations, across), places))
+
+
+def _profile(chainage: float, ground: Array, places: Array) -> dict[str, Any]:
+    points = {name: place for name, place in zip(POINTS, places.tolist(), strict=True) if not np.isnan(place[0])}
     offsets = [at for at, _ in points.values()] or [-30, 30]
     ends = np.clip([min(offsets) - MARGIN, max(offsets) + MARGIN], ground[0, 0], ground[-1, 0])
     along = np.union1d(ends, ground[(ground[:, 0] > ends[0]) & (ground[:, 0] < ends[1]), 0])
     return {
-        "caption": f"cross-section at {station['chainage_m'].item():,.0f} m",
+        "caption": f"cross-section at {chainage:,.0f} m",
         "ground": np.column_stack([along, np.interp(along, *ground.T)]).round(2).tolist(),
         "points": [[name.replace("_", " "), round(at, 2), round(level, 2)] for name, (at, level) in points.items()],
     }

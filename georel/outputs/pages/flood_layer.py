@@ -12,7 +12,7 @@ from PIL import ImageColor
 
 from georel.arrays import Array
 from georel.inputs.crs import Reprojection
-from georel.outputs.hillshade import DEGREES, Tile, corners
+from georel.outputs.hillshade import DEGREES, Tile, as_webp, corners
 from georel.outputs.pages.land_and_water import MOST_PIXELS, WebPixels
 from georel.outputs.palette import DEPTH_CLASSES, FLOOD_CLASSES, FLOOD_OPACITY, GREY
 from georel.results.floods import Flooding, Floods
@@ -113,4 +113,4 @@ def flood_picture(results: Run) -> list[Tile]:
         colours[probability > above] = (*ImageColor.getrgb(colour), round(255 * FLOOD_OPACITY))
     is_hatched = np.indices(probability.shape).sum(axis=0) % HATCH < 2
     colours[pixels.of(today.is_unassessed, False) & is_hatched] = (*ImageColor.getrgb(GREY), 255)
-    return [Tile(colours, pixels.bounds)]
+    return [Tile(as_webp(colours, lossless=True), pixels.bounds)]

@@ -7,18 +7,12 @@ import pandas as pd
 
 from georel.outputs.pages.details import Details, elements
 from georel.outputs.pages.findings import findings
-from georel.outputs.pages.flood_layer import flood_picture
+from georel.outputs.pages.pictures import SECTIONS_IN_DETAIL, Figures, class_colours, weakest_first
 from georel.outputs.pages.verdict import verdict, warnings_in_words
 from georel.outputs.palette import FLOOD_CLASSES, swatches
-from georel.outputs.plots import figures
-from georel.outputs.plots.charts import charts
 from georel.outputs.spreadsheets import records
 from georel.outputs.templating import render
 from georel.results.run import Run
-
-SECTIONS_IN_DETAIL = 3
-LINES_DRAWN = 3
-STATIONS_DRAWN = 4
 
 
 def _by_type(results: Run) -> dict[str, tuple[list[str], list[dict[str, Any]]]]:
@@ -52,32 +46,22 @@ def _facts(sections: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
     ]
 
 
-def write_report(results: Run, details: Details, path: Path) -> None:
-    context, sections, crests = results.context, details.sections, details.crests
-    settings = context.project.settings
-    classes = swatches(results.summary)
-    colours = {swatch.name: swatch.colour for swatch in classes}
-    ranked = sorted(sections, key=lambda section: -(section["pf"] or 0))
-    lines = list(dict.fromkeys(section["line"] for section in ranked))
+def write_report(results: Run, details: Details, figures: Figures, overview: str, path: Path) -> None:
+    context, sections, ranked = results.context, details.sections, weakest_first(details)
     page = render(
         "report.html",
         summary=results.summary,
         verdict=verdict(results),
         warnings=warnings_in_words(results),
         findings=findings(results),
-        charts=charts(results.summary),
-        classes=classes,
-        colours=colours,
-        map_figure=figures.map_figure(results, [*details.relief, *flood_picture(results)], details.water, colours),
+        charts=figures.charts,
+        classes=swatches(results.summary),
+        colours=class_colours(results.summary),
+        map_figure=overview,
         flood_classes=FLOOD_CLASSES,
         coverage={section["id"]: section["coverage"] for section in sections if section["partial"]},
-        several_lines=len(lines) > 1,
-        long_profiles={
-            line: figures.long_profile(
-                [section for section in sections if section["line"] == line], crests.get(line, []), colours
-            )
-            for line in lines[:LINES_DRAWN]
-        },
+        several_lines=len({section["line"] for section in sections}) > 1,
+        long_profiles=figures.long_profiles,
         groups=_by_type(results),
         facts=_facts(sections),
         cut_sets=records(
@@ -88,14 +72,10 @@ def write_report(results: Run, details: Details, path: Path) -> None:
         mechanisms=context.mechanisms,
         sufficient={name for element in context.elements for name in element.sufficient},
         trees=context.trees,
-        weakest=[
-            (section, figures.section_figure(section, settings.analysis.fragility_variable))
-            for section in ranked[:SECTIONS_IN_DETAIL]
-            if section["pf"]
-        ],
+        weakest=[(section, figures.weakest[section["id"]]) for section in ranked if section["id"] in figures.weakest],
         changes=None if results.changes is None else records(results.changes),
         critical=details.critical,
-        critical_figure=figures.stations_figure(details.critical[:STATIONS_DRAWN]),
+        critical_figure=figures.critical,
         low_spots=records(results.low_spots),
         surveys=results.context.record.surveys,
         accounts=list(context.project.accounts),

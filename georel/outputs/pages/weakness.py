@@ -49,7 +49,7 @@ def usual_figures(sections: pd.DataFrame) -> dict[tuple[str, str], float]:
     return usual
 
 
-def why_weak(row: Mapping[str, Any], usual: Mapping[tuple[str, str], float], influences: pd.DataFrame) -> str:
+def why_weak(row: Mapping[str, Any], usual: Mapping[tuple[str, str], float], influences: list[dict[str, Any]]) -> str:
     """From its row, and its influences with the largest first. It names only what the results show."""
     if row["pf"] is None:
         return "It is not assessed, so it may be weaker than any other."
@@ -60,9 +60,9 @@ def why_weak(row: Mapping[str, Any], usual: Mapping[tuple[str, str], float], inf
         value, elsewhere = row.get(figure.column), usual.get((row["defence_type"], figure.column))
         if value is not None and elsewhere is not None and value <= elsewhere - figure.notable:
             return f"{start}: {figure.sentence.format(value, elsewhere)}."
-    notable = influences[influences["alpha2"] >= NOTABLE_INFLUENCE]
-    strengths = notable[notable["kind"].isin([IN_SPACE, PARAMETER])]
-    labels = dict.fromkeys(map(variable_label, (*notable["variable"][:1], *strengths["variable"][:1])))
+    notable = [influence for influence in influences if influence["alpha2"] >= NOTABLE_INFLUENCE]
+    strengths = [influence for influence in notable if influence["kind"] in (IN_SPACE, PARAMETER)]
+    labels = dict.fromkeys(variable_label(influence["variable"]) for influence in notable[:1] + strengths[:1])
     deciding = [label if label.startswith(("the ", "whether ")) else f"the {label}" for label in labels]
     return f"{start}, which depends most on {' and '.join(deciding)}." if deciding else f"{start}."
 

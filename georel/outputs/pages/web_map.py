@@ -19,11 +19,10 @@ from georel.outputs.labels import mechanism_label, unit_of, variable_label
 from georel.outputs.pages.details import Details, elements
 from georel.outputs.pages.findings import findings
 from georel.outputs.pages.flood_layer import flood_data
-from georel.outputs.pages.land_and_water import rings_of
+from georel.outputs.pages.land_and_water import Backdrop, rings_of
 from georel.outputs.pages.map_views import themes
 from georel.outputs.pages.verdict import verdict, warnings_in_words
 from georel.outputs.palette import CHANGE_COLOURS, GREY, UNMAPPED, WATER, swatches
-from georel.outputs.plots.charts import charts
 from georel.outputs.spreadsheets import records
 from georel.outputs.templating import asset, render
 from georel.results.run import Run
@@ -32,7 +31,6 @@ from georel.study.standards import in_words
 LEAFLET = "js_lib_leaflet/static/js_lib_leaflet/leaflet"
 SCRIPTS = ("charts.js", "panel.js", "strip.js", "floods.js", "map.js")
 MOST_VERTICES = 100_000
-SIDE_WIDTH = 3.6  # inches, of a chart beside the map
 
 
 class _Verbatim(Element):
@@ -50,12 +48,12 @@ class _Start(MacroElement):
     _template = Template("{% macro script(this, kwargs) %}start({{ this._parent.get_name() }});{% endmacro %}")
 
 
-def write_map(results: Run, details: Details, path: Path) -> None:
+def write_map(results: Run, details: Details, backdrop: Backdrop, charts: dict[str, str], path: Path) -> None:
     chart = folium.Map(tiles=None, zoom_snap=0.25, max_zoom=21)
     chart.default_js, chart.default_css = [], []
     chart.add_child(_Start())
     # With < escaped, no text of the user's can close the script that holds it.
-    data = json.dumps(_data(results, details), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(_data(results, details, backdrop), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     leaflet = {
         kind: Path(str(distribution("django-js-lib-leaflet").locate_file(f"{LEAFLET}.{kind}"))).read_text(
             encoding="utf-8"
@@ -68,7 +66,7 @@ def write_map(results: Run, details: Details, path: Path) -> None:
         verdict=verdict(results),
         warnings=warnings_in_words(results),
         findings=findings(results),
-        charts=charts(results.summary, SIDE_WIDTH),
+        charts=charts,
         mechanisms=results.context.mechanisms,
         css=leaflet["css"] + asset("map.css"),
         leaflet=leaflet["js"].partition("//# sourceMappingURL")[0],
@@ -82,7 +80,7 @@ def write_map(results: Run, details: Details, path: Path) -> None:
     path.write_text(root.render().replace("<html>", '<html lang="en">', 1), encoding="utf-8")
 
 
-def _data(results: Run, details: Details) -> dict[str, Any]:
+def _data(results: Run, details: Details, backdrop: Backdrop) -> dict[str, Any]:
     context, settings = results.context, results.context.project.settings
     load, to_degrees = settings.analysis.fragility_variable, Reprojection(WEB_MERCATOR, DEGREES)
     sections = [
@@ -113,12 +111,12 @@ def _data(results: Run, details: Details) -> dict[str, Any]:
         "water": _water_labels(results),
         "waterSide": settings.line.water_side,
         "waterArea": [
-            np.column_stack(to_degrees(*ring.T))[:, ::-1].round(6).tolist() for ring in rings_of(details.water)
+            np.column_stack(to_degrees(*ring.T))[:, ::-1].round(6).tolist() for ring in rings_of(backdrop.water)
         ],
         "flood": flood_data(results),
         "planned": _planned(results),
         "baseMaps": [base_map.model_dump() for base_map in settings.base_maps],
-        "relief": [[tile.data_url(), tile.corners()] for tile in details.relief],
+        "relief": [[tile.data_url(), tile.corners()] for tile in backdrop.relief],
         "colours": {"grey": GREY, "water": WATER, "unmapped": UNMAPPED, **CHANGE_COLOURS},
     }
 

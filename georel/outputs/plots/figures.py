@@ -7,29 +7,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter
 
 from georel.errors import GeorelError
-from georel.inputs.crs import Reprojection
-from georel.outputs.hillshade import WEB_MERCATOR, Tile
 from georel.outputs.labels import mechanism_label, variable_with_unit
-from georel.outputs.pages.land_and_water import rings_of
-from georel.outputs.palette import GREY, UNMAPPED, WATER
+from georel.outputs.palette import GREY
 from georel.probability.system.section import WHOLE_TREE
 from georel.results.fragility_table import BEFORE
-from georel.results.run import Run
 
 INK = "#1e2733"
 MARK = "drawn by georel"
+DPI = 170
 WIDTH = 7.2  # inches: A4 within its margins
-MOST_LABELS = 40
 CURVE_NAMES = {WHOLE_TREE: "any", BEFORE: "any, before survived loads"}
 
 
@@ -37,7 +29,7 @@ def picture(figure: Figure, kind: str = "svg") -> str:
     """In an img, where nothing that a picture holds can run."""
     data = io.BytesIO()
     with rc_context({"svg.hashsalt": "georel"}):  # so that the same figure gives the same file
-        figure.savefig(data, format=kind, dpi=170, metadata={"Date": None})
+        figure.savefig(data, format=kind, dpi=DPI, metadata={"Date": None})
     return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(data.getvalue()).decode()}"
 
 
@@ -73,65 +65,6 @@ def as_periods(axes: Axes) -> None:
         return f"{1 / pf:,.0f}" if pf > 2e-6 else f"{1e-6 / pf:,.0f} M" if pf > 2e-9 else f"{1 / pf:.0e}"
 
     axes.yaxis.set_major_formatter(FuncFormatter(period))
-
-
-def map_figure(results: Run, tiles: list[Tile], water: shapely.Geometry, colours: dict[str, str]) -> str:
-    sections, gaps = results.sections.to_crs(WEB_MERCATOR), results.gaps.to_crs(WEB_MERCATOR)
-    west, south, east, north = sections.total_bounds
-    if results.flooded_areas is not None and len(results.flooded_areas):
-        corners = np.array([sections.total_bounds, results.flooded_areas.envelope.to_crs(WEB_MERCATOR).total_bounds])
-        (west, south), (east, north) = corners[:, :2].min(axis=0), corners[:, 2:].max(axis=0)
-    pad = 0.07 * max(east - west, north - south)
-    figure = Figure((WIDTH, float(np.clip(WIDTH * (north - south + 2 * pad) / (east - west + 2 * pad), 2.2, 4.6))))
-    axes = figure.add_axes((0, 0, 1, 1), facecolor=UNMAPPED, xticks=[], yticks=[])
-    for tile in tiles:
-        axes.imshow(tile.pixels, extent=(tile.bounds[0], tile.bounds[2], tile.bounds[1], tile.bounds[3]))
-    if rings := rings_of(water):
-        outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
-        axes.add_artist(PathPatch(outline, facecolor=WATER, alpha=0.72, linewidth=0))
-    assessed = sections[sections["pf"].notna()]
-    for layer, options in (
-        (assessed, {"colors": INK, "linewidths": 5.5}),
-        (assessed, {"colors": [colours[name] for name in assessed["class"]], "linewidths": 4}),
-        (gaps, {"colors": "white", "linewidths": 5.5}),
-        (gaps, {"colors": GREY, "linewidths": 3, "linestyles": (0, (1.5, 1))}),
-    ):
-        if len(layer):
-            axes.add_collection(LineCollection([shapely.get_coordinates(line) for line in layer.geometry], **options))  # type: ignore[arg-type]
-    for row in results.structures.to_crs(WEB_MERCATOR).to_dict("records"):
-        axes.plot(*row["geometry"].xy, "D", color=colours.get(row["class"], GREY), mec=INK, ms=7)
-    critical = shapely.get_coordinates(results.critical_stations.to_crs(WEB_MERCATOR).geometry)
-    axes.plot(*critical.T, "o", mfc="none", mec=INK, ms=11, mew=1.2)
-    taken: list[shapely.Point] = []
-    for row in sections.sort_values("pf", ascending=False).head(MOST_LABELS).itertuples():
-        middle = row.geometry.interpolate(0.5, normalized=True)
-        if all(middle.distance(other) > 0.4 * pad for other in taken):
-            taken.append(middle)
-            axes.annotate(
-                str(row.section_id), (middle.x, middle.y), (5, 6), textcoords="offset points", fontsize=8, weight="bold"
-            )
-    half = np.array([east - west + 2 * pad, north - south + 2 * pad]) / figure.get_size_inches()
-    half = half.max() * figure.get_size_inches() / 2
-    axes.set(
-        xlim=(west + east) / 2 + half[0] * np.array([-1, 1]),
-        ylim=(south + north) / 2 + half[1] * np.array([-1, 1]),
-        aspect="auto",
-    )
-    _scale_bar(axes, results)
-    return picture(figure, "png")
-
-
-def _scale_bar(axes: Axes, results: Run) -> None:
-    x, y = Reprojection(WEB_MERCATOR, results.context.project.network.crs)(
-        np.array(axes.get_xlim()), np.full(2, np.mean(axes.get_ylim()))
-    )
-    across = float(np.hypot(*np.diff([x, y])[:, 0]))
-    unit = 10 ** np.floor(np.log10(across / 5))
-    length = unit * max(factor for factor in (1, 2, 5) if factor * unit <= across / 5)
-    axes.plot([0.03, 0.03 + length / across], [0.05, 0.05], color=INK, linewidth=2, transform=axes.transAxes)
-    axes.text(
-        0.03, 0.07, f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m", fontsize=8, transform=axes.transAxes
-    )
 
 
 def long_profile(sections: list[dict[str, Any]], crest: list[list[float | None]], colours: dict[str, str]) -> str:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from georel.inspection.cross_section import Inspection
-from georel.outputs.pages.details import profile_of, sketches_of
+from georel.outputs.pages.details import profiles_of, sketches_of
 from georel.outputs.plots.figures import INK, draw_curves, draw_sketch, plain_axes
 from georel.probability.fields.random_fields import fields_of, white_noise
 from georel.probability.model import alone
@@ -40,7 +40,7 @@ def _profiles(found: Inspection) -> list[Panel]:
     sketches, stations = sketches_of(pictures_of([found.segment.only([found.part])])), found.element.stations
     if found.study.stations and stations is not None and len(drawn := stations[stations["ground"].notna()]):
         nearest = drawn.iloc[[np.abs(drawn["chainage_m"].to_numpy() - found.facts["chainage_m"]).argmin()]]
-        sketches.insert(0, profile_of(nearest, found.study.stations.offsets))
+        sketches.insert(0, profiles_of(nearest, found.study.stations.offsets)[0])
     return [partial(draw_sketch, sketch=sketch) for sketch in sketches]
 
 

@@ -5,7 +5,7 @@ extreme, and the curve is the rising function of their highest load that fits th
 """
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 from scipy.special import logsumexp
 
 from georel.arrays import Array
@@ -92,7 +92,7 @@ def _rising_fit(level: Array, fails: Array, weight: Array) -> tuple[Array, Array
     """The levels and probabilities of the curve: a point for each stretch on which the fit is level."""
     order = np.argsort(level, kind="stable")
     level, fails, weight = level[order], fails[order], np.maximum(weight[order] / weight.max(), 1e-200)
-    fit = isotonic_regression(fails.astype(float), weights=weight)
+    fit = scipy.optimize.isotonic_regression(fails.astype(float), weights=weight)
     starts = fit.blocks[:-1]
     probability = fit.x[starts]
     middle = np.add.reduceat(weight * level, starts) / np.add.reduceat(weight, starts)
