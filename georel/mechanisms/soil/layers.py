@@ -12,7 +12,7 @@ import shapely
 from georel.arrays import Array
 from georel.compiled import formula, in_place
 from georel.errors import GeorelError
-from georel.mechanisms.soil.lines import SAME_PLACE, Polyline, Strips, distinct, flat, level_in, locate
+from georel.mechanisms.soil.lines import SAME_PLACE, Polyline, Strips, distinct, flat, level_in, locate, mirrored
 
 WIDEST_GAP = 0.05  # m; a thinner gap between two drawn layers is a slip of the pen
 GROUND_STEP, MOST_GROUND_STEPS = 1.0, 400  # m; a slip surface that is shorter than a step may be missed
@@ -49,7 +49,9 @@ class Layers:
         ends = ground[[0, -1], 0]
         lines = [np.atleast_2d(bottom) if np.ndim(bottom) else np.array([(ends[0], bottom)]) for bottom in bottoms]
         edges = _edges([ground, *lines], *ends)
-        return _cut_off(Strips.of([ground, *lines], edges), np.indices((len(lines), len(edges) - 1))[0])
+        return _cut_off(
+            Strips.of([ground, *lines], edges), np.arange(len(lines))[:, None].repeat(len(edges) - 1, axis=1)
+        )
 
     @classmethod
     def from_polygons(cls, polygons: Sequence[shapely.Geometry]) -> "Layers":
@@ -80,7 +82,9 @@ class Layers:
 
     @cached_property
     def mirrored(self) -> "Layers":
-        return Layers(-self.edges[::-1], self.right[:, ::-1], self.left[:, ::-1], self.layer[:, ::-1])
+        turned = Layers(-self.edges[::-1], self.right[:, ::-1], self.left[:, ::-1], self.layer[:, ::-1])
+        vars(turned).update(ground=mirrored(self.ground), ground_in_steps=mirrored(self.ground_in_steps))
+        return turned
 
     @cached_property
     def strips(self) -> Strips:
@@ -102,13 +106,13 @@ class Layers:
 
     @cached_property
     def ground(self) -> Polyline:
-        line = shapely.linestrings(self._line(self.left[0], self.right[0]))
-        return shapely.get_coordinates(shapely.simplify(line, SAME_PLACE, preserve_topology=False))
+        return shapely.get_coordinates(self._surface)
 
     @cached_property
     def ground_in_steps(self) -> Polyline:
-        step = max(GROUND_STEP, np.ptp(self.ground, axis=0).max() / MOST_GROUND_STEPS)
-        return shapely.get_coordinates(shapely.segmentize(shapely.linestrings(self.ground), step))
+        left, lowest, right, highest = shapely.bounds(self._surface).tolist()
+        step = max(GROUND_STEP, (right - left) / MOST_GROUND_STEPS, (highest - lowest) / MOST_GROUND_STEPS)
+        return shapely.get_coordinates(shapely.segmentize(self._surface, step))
 
     def top_of(self, layer: int) -> Polyline:
         """The top of one layer. Where the layer is absent, the line runs straight on to where it is present."""
@@ -134,6 +138,11 @@ class Layers:
 
     def layer_at(self, x: Array, z: Array) -> Array:
         return self.points(x, z).layer
+
+    @cached_property
+    def _surface(self) -> shapely.LineString:
+        line = shapely.linestrings(self._line(self.left[0], self.right[0]))
+        return shapely.simplify(line, SAME_PLACE, preserve_topology=False)
 
     @cached_property
     def _tops(self) -> dict[int, Polyline]:

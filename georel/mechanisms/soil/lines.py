@@ -32,7 +32,7 @@ def level_near(line: Polyline, x: float, point: int) -> tuple[float, int]:
 
 def distinct(x: Array, apart: float = 0.0) -> Array:
     """Rising, and without those that lie no more than so far beyond the one before."""
-    x = np.sort(x)
+    x = np.sort(x, kind="stable")  # which is quick on what is nearly in order
     return np.concatenate([x[:1], x[1:][x[1:] - x[:-1] > apart]])
 
 
@@ -83,6 +83,7 @@ def locate(strips: Strips, x: float) -> tuple[int, float]:
     x = x if x > edges[0] else edges[0]
     x = x if x < edges[len(edges) - 1] else edges[len(edges) - 1]
     strip = np.uint32(strips.first_in_bin[np.uint32((x - edges[0]) * strips.bins_a_metre)])
+    strip = np.uint32(strip + (x > edges[strip + 1]))  # mostly enough, and it leaves the processor nothing to guess
     while x > edges[strip + 1]:
         strip = np.uint32(strip + 1)
     return strip, x - edges[strip]  # type: ignore[return-value]

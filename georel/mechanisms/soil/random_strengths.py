@@ -64,7 +64,8 @@ class RandomStrengths:
 
     def on_surfaces(self, log_ratios: Array, heights: Array) -> Strengths:
         """One set of strengths, on surfaces with heights (surfaces, layers)."""
-        strengths = np.full((*heights.shape, len(PARAMETERS)), np.nan)
+        strengths = np.empty((*heights.shape, len(PARAMETERS)))
+        strengths.fill(np.nan)
         _on_surfaces(self._cells, self.median, self.log_sd, self.are_at_a_point, log_ratios, heights, strengths)
         return strengths
 

@@ -90,7 +90,7 @@ class Slices(NamedTuple):
 def cut(layers: Layers, surfaces: Array, fineness: int = FINE, limits: Limits = NO_LIMITS) -> Slices:
     """Slices for surfaces (n, 5), with an edge wherever a surface passes from one layer into another."""
     surfaces = np.ascontiguousarray(surfaces, float)
-    active, bar, passive = CIRCLE_STEPS if (surfaces[:, :2] == surfaces[:, 2:4]).all() else BAR_STEPS
+    active, bar, passive = CIRCLE_STEPS if surfaces[:, :2].tobytes() == surfaces[:, 2:4].tobytes() else BAR_STEPS
     on_bar = 2 * fineness * active, 2 * fineness * (active + bar)
     shape = len(surfaces), on_bar[1] + 2 * fineness * passive
     is_cut, layer = np.empty(len(surfaces), bool), np.empty(shape, np.int64)

@@ -82,6 +82,14 @@ def test_the_search_keeps_to_its_zones_and_off_a_forbidden_line():
     assert -6.001 < limited.outline[0, 0] < -3.999 and 39.999 < limited.outline[-1, 0] < 45.001
 
 
+def test_the_search_gives_the_same_last_digit_wherever_its_arrays_lie():
+    area, factors, kept = SearchArea.around(LAYERS, 5, 20, UPLIFT_VAN), set(), []
+    for size in range(1, 9):
+        kept += [np.empty(size * 4**power) for power in range(8)]
+        factors.add(critical_surface(soft_dike(4, 0.7), area).factor_of_safety)
+    assert len(factors) == 1
+
+
 def test_strengths_may_differ_from_surface_to_surface():
     surfaces, pops = np.array([circle(14, 10, 15)] * 2), np.array([5.0, 30.0])
     together = factor_of_safety(soft_dike(4, 0.7), surfaces, strengths_of({(2, "pop"): pops}, 2))
