@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from georel.mechanisms.soil.dike_water import Aquifer, Dike, dike_water_net
+from georel.mechanisms.soil.equilibrium import safety
 from georel.mechanisms.soil.layers import Layers
 from georel.mechanisms.soil.lookup import Lookup
+from georel.mechanisms.soil.slices import cut
 from georel.mechanisms.soil.stages import Stage, UniformLoad
 from georel.mechanisms.soil.strength import PARAMETERS, Soil
 from georel.mechanisms.soil.water import DRY, WaterNet
@@ -39,6 +41,11 @@ def soft_dike(level, damping, soils=UNDRAINED):
     aquifer = Aquifer(3, damping, leakage_length=200, intrusion_length=1)
     daily, high = (dike_water_net(LAYERS, soils, DIKE, outer, 0, -0.5, aquifer) for outer in (0, level))
     return Stage(LAYERS, soils, daily).then(high, (UniformLoad(2, 4.5, 13),))
+
+
+def factor_of_safety(stage, surfaces, strengths=None):
+    slices = cut(stage.layers, surfaces)
+    return safety(stage, slices, None if strengths is None else strengths[slices.is_cut])
 
 
 def strengths_of(changes, surfaces):

@@ -20,6 +20,8 @@ CLAY_DAILY_RISE = 2.3  # m; rain keeps the water in a clay dike this far above t
 TO_POLDER_LEVEL = 10.0  # m from the inner toe, if there is no ditch
 FLATTEST_SHORE = 50.0  # the water line crosses an outer berm as if it sloped 1 in this, and so does not jump
 THINNEST_ZONE = 0.01  # m between two reference lines, which keeps them in order
+# The lines of a net. Each reference line is followed by its head.
+PHREATIC, BASE, BASE_HEAD, INTRUSION, INTRUSION_HEAD, TOP, TOP_HEAD = range(7)
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,8 @@ class _Numbers(NamedTuple):
     leakage_length: float
     hinterland_length: float
     intrusion_length: float
-    relief: float
-    has_fallen: float
+    relief: bool
+    has_fallen: bool
 
 
 def dike_water_net(
@@ -121,23 +123,36 @@ def dike_water_net(
     high, daily = (_through_dike(ground, dike, outer, polder_level) for outer in (level, daily_level))
     shore = _shore(ground, outer_toe, inner_crest, outside)
     x = distinct(np.concatenate([layers.ground_in_steps[:, 0], high[:, 0], daily[:, 0], [*corners, shore]]))
-    lines = np.empty((1 if aquifer is None else 7, len(x), 2))
+    lines = np.empty((1 if aquifer is None else TOP_HEAD + 1, len(x), 2))
     lines[..., 0] = x
     bulge = _rain_bulge(dike, polder_level)
-    _phreatic_line(ground, high, daily, bulge, outer_crest, outside, float(polder_level), lines[0])
+    _phreatic_line(ground, high, daily, bulge, outer_crest, outside, float(polder_level), lines[PHREATIC])
     if aquifer is None:
-        return WaterNet(lines[0])
+        return WaterNet(lines[PHREATIC])
 
-    polder_head = polder_level if aquifer.polder_head is None else aquifer.polder_head
-    lengths = min(aquifer.leakage_length, 1e9), aquifer.hinterland_length, aquifer.intrusion_length
-    given = level, daily_level, polder_head, aquifer.outer_damping, aquifer.damping, *lengths, aquifer.relief
-    numbers = _Numbers(*map(float, (outer_toe, outer_crest, inner_toe, *given, fallen_to is not None)))
+    numbers = _Numbers(
+        outer_toe,
+        outer_crest,
+        inner_toe,
+        level,
+        daily_level,
+        polder_head=float(polder_level if aquifer.polder_head is None else aquifer.polder_head),
+        outer_damping=float(aquifer.outer_damping),
+        damping=float(aquifer.damping),
+        leakage_length=float(min(aquifer.leakage_length, 1e9)),
+        hinterland_length=float(aquifer.hinterland_length),
+        intrusion_length=float(aquifer.intrusion_length),
+        relief=aquifer.relief,
+        has_fallen=fallen_to is not None,
+    )
     weights, top = soil_table(soils, layers.layer_count).weights, layers.top_of(aquifer.layer)
     if not len(top):
         raise ValueError("the aquifer is none of the layers")
     _reference_lines(numbers, ground, top, layers.strips, layers.layer_by_strip, weights, np.empty((3, len(x))), lines)
-    zones = (1, 3, 5) if aquifer.intrusion_length > 0 else (1, 5)
-    return WaterNet(lines[0], tuple(ReferenceLine(lines[zone], heads := lines[zone + 1], heads) for zone in zones))
+    zones = (BASE, INTRUSION, TOP) if aquifer.intrusion_length > 0 else (BASE, TOP)
+    return WaterNet(
+        lines[PHREATIC], tuple(ReferenceLine(lines[zone], heads := lines[zone + 1], heads) for zone in zones)
+    )
 
 
 def _through_dike(ground: Polyline, dike: Dike, level: float, polder_level: float) -> Polyline:
@@ -223,9 +238,10 @@ def _reference_lines(
     room: Array,
     lines: Array,
 ) -> None:
-    """After the phreatic line in `lines` come the dike's base, the intrusion and the aquifer, each with its head."""
-    x, phreatic = lines[0, :, 0], lines[0, :, 1]
-    intrusions, daily_heads, tops, heads = lines[3, :, 1], lines[4, :, 1], lines[5, :, 1], lines[6, :, 1]
+    """Fills in the `lines` after the phreatic one, and raises that where the aquifer's head is higher."""
+    x, phreatic = lines[PHREATIC, :, 0], lines[PHREATIC, :, 1]
+    intrusions, daily_heads = lines[INTRUSION, :, 1], lines[INTRUSION_HEAD, :, 1]
+    tops, heads = lines[TOP, :, 1], lines[TOP_HEAD, :, 1]
     surfaces, limits, decay = room[0], room[1], room[2]
     on_ground = on_top = 0
     for point in range(len(x)):
@@ -249,7 +265,7 @@ def _reference_lines(
         tops[point] = top = min(tops[point], water - 2 * THINNEST_ZONE) - THINNEST_ZONE
         under_dike = _between(x[point], given.outer_toe, given.inner_toe, outer_foot, inner_foot)
         base = max(min(under_dike, surfaces[point], water), top + 2 * THINNEST_ZONE)
-        lines[1, point, 1], lines[2, point, 1] = base, water
+        lines[BASE, point, 1], lines[BASE_HEAD, point, 1] = base, water
 
         # Where the cover is too thin for the zone, its line comes to lie on the straight course of the head.
         intrusions[point] = intrusion = min(top + given.intrusion_length, base - THINNEST_ZONE)

@@ -11,7 +11,7 @@ from georel.arrays import Array
 from georel.compiled import formula, in_place
 from georel.mechanisms.soil.layers import Points
 from georel.mechanisms.soil.lines import Strips, level_in, locate
-from georel.mechanisms.soil.slices import FINE, TANGENT, Slices, cut
+from georel.mechanisms.soil.slices import TANGENT, Slices
 from georel.mechanisms.soil.stages import Stage, Stresses
 from georel.mechanisms.soil.strength import Strengths, base_factor
 
@@ -30,8 +30,10 @@ class Forces(NamedTuple):
     driving: Array  # (surfaces), in kN/m
 
 
-def factor_of_safety(stage: Stage, surfaces: Array, strengths: Strengths | None = None) -> Array:
-    """F of each of the surfaces (n, 5), and infinity for one that cannot slide towards +x.
+def safety(stage: Stage, slices: Slices, strengths: Strengths | None = None) -> Array:
+    """F of all the surfaces that were given to `cut`, and infinity for one that cannot slide towards +x.
+
+    `strengths` has a row for each surface that was cut.
 
     With W a slice's weight, H the push of free water on it, and T = τ·l the strength of its base, Bishop's method is
 
@@ -45,20 +47,14 @@ def factor_of_safety(stage: Stage, surfaces: Array, strengths: Strengths | None 
     This is the first ACADS problem of Giam and Donald (1989):
 
     >>> from georel.mechanisms.soil.layers import Layers
-    >>> from georel.mechanisms.soil.slices import circle
+    >>> from georel.mechanisms.soil.slices import circle, cut
     >>> from georel.mechanisms.soil.strength import Soil
     >>> from georel.mechanisms.soil.water import DRY, WaterNet
     >>> layers = Layers.from_bottoms(np.array([(-70, 35), (-50, 35), (-30, 25), (-20, 25)]), [20])
     >>> stage = Stage(layers, (Soil("fill", 20, 20, cohesion=3, friction_angle=19.6),), WaterNet(DRY))
-    >>> factor_of_safety(stage, np.array([circle(-32, 50, 26)])).round(2).tolist()
+    >>> safety(stage, cut(layers, np.array([circle(-32, 50, 26)]))).round(2).tolist()
     [1.08]
     """
-    slices = cut(stage.layers, surfaces, FINE)
-    return safety(stage, slices, None if strengths is None else strengths[slices.is_cut])
-
-
-def safety(stage: Stage, slices: Slices, strengths: Strengths | None = None) -> Array:
-    """F of all the surfaces that were given to `cut`. `strengths` has a row for each that it did cut."""
     acting = forces(stage, slices)
     cohesion, friction = stage.strength(acting.stresses, strengths)
     factors, effective = np.empty(len(slices.is_cut)), acting.stresses.effective

@@ -68,18 +68,6 @@ class Layers:
         layer = np.stack([np.pad(layer, (0, most - len(layer)), "edge") for _, layer in strips], axis=-1)
         return cls(edges, levels[0], levels[1], smallest_first[layer])
 
-    def under(self, ground: Polyline) -> "Layers":
-        """The same layers under another ground line: cut off where it is lower, and the top one raised to it."""
-        edges = _edges([ground, self.edges[:, None]], *ground[[0, -1], 0])
-        strip = self.strip_at((edges[:-1] + edges[1:]) / 2)
-        left, right = (self._levels(strip, x) for x in (edges[:-1], edges[1:]))
-        top_row = np.argmax((left + right)[:-1] - (left + right)[1:] > SAME_PLACE, axis=0)
-        above_top = np.arange(len(self.layer))[:, None] < top_row
-        layer = np.where(above_top, self.layer[top_row, strip], self.layer[:, strip])
-        uncut = Layers(edges, left, right, layer).strips
-        uncut.courses[:, :1] = Strips.of([ground], edges).courses
-        return _cut_off(uncut, layer)
-
     @cached_property
     def mirrored(self) -> "Layers":
         turned = Layers(-self.edges[::-1], self.right[:, ::-1], self.left[:, ::-1], self.layer[:, ::-1])

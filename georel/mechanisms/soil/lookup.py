@@ -44,9 +44,9 @@ class Lookup(NamedTuple):
                 columns += [*part.table]
             columns.append(table.driving)
         # The head stops rising where the cover lifts. Straight lines would have kinks there, at which FORM sticks.
-        weights = (_weights(nodes, is_cubic=len(dampings) > 1) for nodes in (levels, dampings))
+        of_level, of_damping = (_weights(nodes, is_cubic=len(dampings) > 1) for nodes in (levels, dampings))
         joined = np.array(columns, precision).T.reshape(len(levels), len(dampings), -1).copy()
-        return cls(levels, dampings, next(weights), next(weights), joined, np.array(parts, np.int64), np.array(own))
+        return cls(levels, dampings, of_level, of_damping, joined, np.array(parts, np.int64), np.array(own))
 
     def driving_over_resisting(self, level: Array, damping: Array, factor: Array, strengths: Array) -> Array:
         """On the worst surface, when 1/`factor` of the strength is in use. It exceeds 1/`factor` just when 1/F does.
@@ -58,7 +58,9 @@ class Lookup(NamedTuple):
             raise ValueError("the variables differ in their number of samples")
         precision, worst = self.columns.dtype, np.zeros_like(factor)
         at_nodes = np.empty((len(self.dampings) + 1, 1, self.columns.shape[2]), precision)
-        _worst(self, level, damping, 1 / factor, strengths, at_nodes, np.empty(4, precision), worst.copy(), worst)
+        _worst(
+            self, level, damping, 1 / factor, strengths, at_nodes, np.empty(4, precision), np.zeros_like(factor), worst
+        )
         return worst
 
 

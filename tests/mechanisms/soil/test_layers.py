@@ -32,8 +32,8 @@ def test_a_gap_between_layers_is_an_error():
         Layers.from_polygons([shapely.box(0, -2, 10, 0), shapely.box(0, -5, 10, -3)])
 
 
-def test_layers_under_another_ground_are_cut_off_or_raised():
-    layers = FLAT.under(np.array([(-10, 3), (10, 3), (30, -7), (70, -7)]))
+def test_the_ground_cuts_layers_off_and_the_first_reaches_up_to_it():
+    layers = Layers.from_bottoms(np.array([(-10, 3), (10, 3), (30, -7), (70, -7)]), [-4, -10])
     stage = Stage(layers, (Soil("clay", 10, 10), Soil("sand", 20, 20)), WaterNet(DRY))
     assert_allclose(at(stage, [-5, 20, 26, 60], -8).weight, [70 + 80, 20 + 80, 60, 20])
     assert_allclose(level_at(layers.top_of(1), np.array([0, 24, 28])), [-4, -4, -6])

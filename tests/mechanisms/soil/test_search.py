@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from georel.mechanisms.soil.equilibrium import factor_of_safety, safety
+from georel.mechanisms.soil.equilibrium import safety
 from georel.mechanisms.soil.layers import Layers
 from georel.mechanisms.soil.search import BISHOP, UPLIFT_VAN, SearchArea, critical_surface
 from georel.mechanisms.soil.slices import Limits, circle, cut, surface_level
 from georel.mechanisms.soil.stages import Stage
 from georel.mechanisms.soil.strength import Soil
 from georel.mechanisms.soil.water import DRY, WaterNet
-from tests.support.slopes import BISHOP_CASES, LAYERS, UNDRAINED, bishop_case, soft_dike, strengths_of
+from tests.support.slopes import BISHOP_CASES, LAYERS, UNDRAINED, bishop_case, factor_of_safety, soft_dike, strengths_of
 
 
 @pytest.mark.parametrize("case", BISHOP_CASES, ids=lambda case: case["id"])

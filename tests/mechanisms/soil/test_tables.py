@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from georel.mechanisms.slope_margins import SlopeFunction
-from georel.mechanisms.soil.equilibrium import factor_of_safety
 from georel.mechanisms.soil.random_strengths import RandomStrengths
 from georel.mechanisms.soil.slices import circle
 from georel.mechanisms.soil.tables import tabulate
-from tests.support.slopes import DRAINED, UNDRAINED, ratio_on_table, soft_dike, strengths_of
+from tests.support.slopes import DRAINED, UNDRAINED, factor_of_safety, ratio_on_table, soft_dike, strengths_of
 
 SURFACES = np.array([circle(14, 10, 15.9), circle(16, 14, 15), (14, 10, 31, 1, -5.99), (15, 14, 24, 3, -2.9)])
 SPREADS = {"cohesion": 0.3, "friction_angle": 0.12, "strength_ratio": 0.2, "strength_exponent": 0.03, "pop": 0.4}
