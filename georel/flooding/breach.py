@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from georel.arrays import Array
+from georel.compiled import formula
 from georel.errors import GeorelError
 
 GRAVITY = 9.81
 HOUR = 3600.0
 TIDAL_PERIOD = 12.42  # hours
+
+StormTerms = tuple[float, float, float, float]  # the mean level, the surge, the duration and the tidal amplitude
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,19 @@ class StormCourse:
 
     def levels(self, hours: Array, peak: float, sill: float) -> Array:
         """The outer level at these hours after the peak."""
+        return outer_level(hours, self.terms(peak, sill))
+
+    def terms(self, peak: float, sill: float) -> StormTerms:
         mean_level = min(sill if self.mean_level is None else self.mean_level, peak - self.tidal_amplitude)
         surge = peak - self.tidal_amplitude - mean_level
-        shape = np.where(np.abs(hours) < self.duration / 2, np.cos(np.pi * hours / self.duration) ** 2, 0)
-        return mean_level + surge * shape + self.tidal_amplitude * np.cos(2 * np.pi * hours / TIDAL_PERIOD)
+        return float(mean_level), float(surge), float(self.duration), float(self.tidal_amplitude)
+
+
+@formula
+def outer_level(hours: Any, storm: StormTerms) -> Any:
+    mean_level, surge, duration, tidal_amplitude = storm
+    shape = (np.abs(hours) < duration / 2) * np.cos(np.pi * hours / duration) ** 2
+    return mean_level + surge * shape + tidal_amplitude * np.cos(2 * np.pi * hours / TIDAL_PERIOD)
 
 
 @dataclass(frozen=True)
@@ -68,12 +81,14 @@ class BreachGrowth:
         if not (self.first_width > 0 and self.critical_velocity > 0):
             raise GeorelError("A breach's first width and its critical velocity must be more than zero.")
 
-    def widening(self, head: float, from_hour: float, to_hour: float) -> float:
-        """The metres by which the breach grows between two times after it opened.
 
-        >>> round(BreachGrowth().widening(head=4.0, from_hour=0, to_hour=24))
-        274
-        """
-        pace = 0.04 * GRAVITY / self.critical_velocity
-        slowing = math.log10((1 + pace * to_hour) / (1 + pace * from_hour))
-        return 1.3 * math.sqrt(GRAVITY) * head**1.5 / self.critical_velocity * slowing
+@formula
+def widening(head: float, from_hour: float, to_hour: float, critical_velocity: float) -> float:
+    """The metres by which a breach grows between two times after it opened.
+
+    >>> round(widening(head=4.0, from_hour=0, to_hour=24, critical_velocity=0.2))
+    274
+    """
+    pace = 0.04 * GRAVITY / critical_velocity
+    slowing = math.log10((1 + pace * to_hour) / (1 + pace * from_hour))
+    return 1.3 * math.sqrt(GRAVITY) * head**1.5 / critical_velocity * slowing

@@ -6,14 +6,15 @@ by Newton's method. Being implicit, it can take steps of hours, so a flood takes
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from georel.arrays import Array
-from georel.compiled import compiled
+from georel.compiled import formula, in_place
 from georel.errors import GeorelError
 from georel.flooding.basins import TABLE_STEP, Network
-from georel.flooding.breach import GRAVITY, HOUR, TIDAL_PERIOD, BreachGrowth, StormCourse
+from georel.flooding.breach import GRAVITY, HOUR, TIDAL_PERIOD, BreachGrowth, StormCourse, StormTerms, outer_level, widening
 
 ROUGHNESS = 0.05  # Manning's n in s/m^⅓, for farmland with some hedges and houses
 STEPS_IN_STORM, STEPS_IN_TIDE = 100, 24
@@ -35,6 +36,23 @@ class Spread:
     breach_width: float  # m
 
 
+class _State(NamedTuple):
+    """The arrays that the compiled solver works in. All but the first are (basins,)."""
+
+    matrix: Array
+    old_level: Array  # at the start of the time step
+    old_volume: Array
+    highest: Array
+    level: Array  # in this iteration
+    volume: Array
+    area: Array
+    depth: Array  # weighted by depth
+    depth_power: Array  # as in Manning's formula; once for each basin, since it is the dearest operation
+    change: Array  # the water balance, and once that is solved the change in level
+    ceiling: Array
+    row: Array
+
+
 def spread(
     network: Network,
     basin: int,
@@ -49,86 +67,103 @@ def spread(
     longest_step = HOUR * storm.duration / STEPS_IN_STORM
     if storm.tidal_amplitude:
         longest_step = min(longest_step, HOUR * TIDAL_PERIOD / STEPS_IN_TIDE)
-    peak_time = storm.opens * HOUR
-    end = peak_time + (storm.duration / 2 + DRAINING) * HOUR
-    quiet_time = max(1.1 * TIDAL_PERIOD * HOUR, 3 * longest_step)
+    count = len(network.bottom)
+    state = _State(np.zeros(len(network.column)), *np.zeros((len(_State._fields) - 1, count)))
+    state.old_level[:] = state.highest[:] = network.bottom
+    inflow, width = 0.0, float(growth.first_width)
+    if peak > sill:
+        breach, times = (float(sill), width, float(growth.critical_velocity)), (storm.opens * HOUR, longest_step)
+        inflow, width = _through_storm(network, state, basin, breach, storm.terms(peak, sill), times, float(roughness))
+    if math.isnan(inflow):
+        raise GeorelError(
+            f"The flood at a water level of {peak:.2f} m cannot be computed on this terrain. Check the terrain "
+            "for wrong heights, or give depth rasters from a hydraulic model."
+        )
+    flood = np.maximum(np.minimum(state.highest, peak) - network.bottom, 0)
+    return Spread(flood.astype(np.float32), state.old_level - network.bottom, inflow, width)
 
-    level, highest, volume = network.bottom.copy(), network.bottom.copy(), np.zeros(len(network.bottom))
-    now, step, last_rise, inflow, width = 0.0, FIRST_STEP, peak_time, 0.0, growth.first_width
-    while peak > sill and now < min(end, last_rise + quiet_time):
+
+@in_place
+def _through_storm(
+    network: Network,
+    state: _State,
+    inlet: int,
+    breach: tuple[float, float, float],
+    storm: StormTerms,
+    times: tuple[float, float],
+    roughness: float,
+) -> tuple[float, float]:
+    """Gives the inflow, which is NaN if the steps do not converge, and the last width of the breach."""
+    (sill, width, critical_velocity), (peak_time, longest_step) = breach, times
+    end = peak_time + (storm[2] / 2 + DRAINING) * HOUR
+    quiet_time = max(1.1 * TIDAL_PERIOD * HOUR, 3 * longest_step)
+    now, step, last_rise, inflow = 0.0, FIRST_STEP, peak_time, 0.0
+    while now < min(end, last_rise + quiet_time):
         if now < peak_time - SHORTEST_STEP:
             step = min(step, peak_time - now)  # so that no step passes over the peak
-        outer = float(storm.levels(np.array((now + step - peak_time) / HOUR), peak, sill))
-        head = abs(max(outer, sill) - max(level[basin], sill))
-        new_width = width + growth.widening(head, now / HOUR, (now + step) / HOUR)
-        new_level, new_volume = level.copy(), volume.copy()
-        breach = (float(sill), new_width, outer)
-        iterations, entered = _advance(network, new_level, new_volume, step, basin, breach, roughness)
+        outer = outer_level((now + step - peak_time) / HOUR, storm)
+        head = abs(max(outer, sill) - max(state.old_level[inlet], sill))
+        new_width = width + widening(head, now / HOUR, (now + step) / HOUR, critical_velocity)
+        iterations, entered = _advance(network, state, step, inlet, (sill, new_width, outer), roughness)
         if iterations > MOST_ITERATIONS:
             step /= 3
             if step < SHORTEST_STEP:
-                raise GeorelError(
-                    f"The flood at a water level of {peak:.2f} m cannot be computed on this terrain. Check the terrain "
-                    "for wrong heights, or give depth rasters from a hydraulic model."
-                )
+                return math.nan, width
             continue
-        now, inflow, level, volume, width = now + step, inflow + entered, new_level, new_volume, new_width
-        if (level > highest + STILL).any():
-            last_rise = max(now, peak_time)
-        np.maximum(highest, level, out=highest)
+        now, inflow, width = now + step, inflow + entered, new_width
+        for basin in range(len(state.level)):
+            state.old_level[basin], state.old_volume[basin] = state.level[basin], state.volume[basin]
+            if state.level[basin] > state.highest[basin] + STILL:
+                last_rise = max(now, peak_time)
+            state.highest[basin] = max(state.highest[basin], state.level[basin])
         if iterations <= MOST_ITERATIONS * 2 // 3:
             step = min(1.5 * step, longest_step)
-    flood = np.maximum(np.minimum(highest, peak) - network.bottom, 0)
-    return Spread(flood.astype(np.float32), level - network.bottom, inflow, width)
+    return inflow, width
 
 
-@compiled
+@formula
 def _advance(
-    network: Network,
-    level: Array,
-    volume: Array,
-    step: float,
-    inlet: int,
-    breach: tuple[float, float, float],
-    roughness: float,
+    network: Network, state: _State, step: float, inlet: int, breach: tuple[float, float, float], roughness: float
 ) -> tuple[int, float]:
-    """Move `level` and `volume` one step on. Gives the iterations taken, and the volume that passed the breach."""
+    """Find the levels and volumes one step on. Gives the iterations taken, and the volume that passed the breach."""
     sill, width, outer = breach
+    level, volume, area, change, matrix = state.level, state.volume, state.area, state.change, state.matrix
     count = len(level)
-    stored, area, change, work = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    matrix, ceiling, depth = np.empty(len(network.column)), np.empty(count), np.empty(count)
+    for basin in range(count):
+        level[basin] = state.old_level[basin]
     for iteration in range(1, MOST_ITERATIONS + 1):
         for entry in range(len(matrix)):
             matrix[entry] = 0.0
         for basin in range(count):
-            stored[basin], area[basin] = _look_up(network.storage, basin, level[basin] - network.bottom[basin])
-            depth[basin] = _look_up(network.basin_depth, basin, level[basin] - network.bottom[basin])[0]
+            at_bottom = level[basin] - network.bottom[basin]
+            volume[basin], area[basin] = _look_up(network.storage, basin, at_bottom)
+            state.depth[basin] = depth = _look_up(network.basin_depth, basin, at_bottom)[0]
+            state.depth_power[basin] = depth ** (10 / 3) if depth > 0 else 0.0
             matrix[network.diagonal[basin]] = area[basin]
-            change[basin] = volume[basin] - stored[basin]
-        _add_links(network, level, depth, step, roughness, matrix, change)
+            change[basin] = state.old_volume[basin] - volume[basin]
+        _add_links(network, state, step, roughness)
         discharge, conductance = _breach_flow(outer, level[inlet], sill, width)
         change[inlet] += step * discharge
         matrix[network.diagonal[inlet]] += step * conductance
-        _solve(network, matrix, change, work)
+        _solve(network, matrix, change, state.row)
 
-        _ceilings(network, level, change, ceiling)
-        ceiling[inlet] = max(ceiling[inlet], outer)
+        _ceilings(network, level, change, state.ceiling)
+        state.ceiling[inlet] = max(state.ceiling[inlet], outer)
         largest_move = 0.0
         for basin in range(count):
-            stored[basin] += area[basin] * change[basin]  # these sum to the old volume plus the inflow, exactly
+            volume[basin] += area[basin] * change[basin]  # these sum to the old volume plus the inflow, exactly
             new_level = max(level[basin] + change[basin], network.bottom[basin])
             if change[basin] > 0:  # a basin widens upwards, so its level rises less than the tangent says
-                new_level = network.bottom[basin] + _depth_holding(network.storage, basin, stored[basin])
+                before = level[basin] - network.bottom[basin]
+                new_level = network.bottom[basin] + _depth_holding(network.storage, basin, volume[basin], before)
             largest_move = max(largest_move, abs(new_level - level[basin]))
-            level[basin] = min(new_level, level[basin] + LARGEST_RISE, ceiling[basin])
+            level[basin] = min(new_level, level[basin] + LARGEST_RISE, state.ceiling[basin])
         if largest_move < LEVEL_TOLERANCE:
-            for basin in range(count):
-                volume[basin] = stored[basin]
             return iteration, step * (discharge - conductance * change[inlet])
     return MOST_ITERATIONS + 1, 0.0
 
 
-@compiled
+@formula
 def _ceilings(network: Network, level: Array, change: Array, ceiling: Array) -> None:
     """No basin rises above those that feed it. Without this bound, a small one fills and empties by turns."""
     for basin in range(len(level)):
@@ -141,7 +176,7 @@ def _ceilings(network: Network, level: Array, change: Array, ceiling: Array) -> 
             ceiling[one] = max(ceiling[one], level[other] + min(change[other], LARGEST_RISE))
 
 
-@compiled
+@formula
 def _breach_flow(outer: float, inner: float, sill: float, width: float) -> tuple[float, float]:
     """The inflow over a broad weir, free or drowned, and about how fast it falls as the inner level rises."""
     high, low = max(outer, inner, sill) - sill, max(min(outer, inner), sill) - sill
@@ -153,17 +188,10 @@ def _breach_flow(outer: float, inner: float, sill: float, width: float) -> tuple
     return per_drop * drop, per_drop * drop / max(high - low, 1e-9) if inner > sill else 0.0
 
 
-@compiled
-def _add_links(
-    network: Network,
-    level: Array,
-    depth: Array,
-    step: float,
-    roughness: float,
-    matrix: Array,
-    balance: Array,
-) -> None:
+@formula
+def _add_links(network: Network, state: _State, step: float, roughness: float) -> None:
     """Add what each link passes to the balances, and its slopes to the matrix. The head goes to friction and speed."""
+    level, matrix, balance = state.level, state.matrix, state.change
     for link in range(len(network.sill)):
         upper, lower, sill = network.first[link], network.second[link], network.sill[link]
         upper_entry, lower_entry = network.first_entry[link], network.second_entry[link]
@@ -175,8 +203,9 @@ def _add_links(
         opening, width = _look_up(network.opening, link, over_sill)
         head = level[upper] - max(level[lower], sill)
         sill_depth = _look_up(network.sill_depth, link, over_sill)[0]
-        basin_depth = max(sill_depth, depth[upper])  # water nears a dike's crest slowly
-        friction = (roughness * sill_depth) ** 2 * network.length[link] / basin_depth ** (10 / 3)
+        basin_depth = max(sill_depth, state.depth[upper])  # water nears a dike's crest slowly
+        depth_power = state.depth_power[upper] if basin_depth > sill_depth else sill_depth ** (10 / 3)
+        friction = (roughness * sill_depth) ** 2 * network.length[link] / depth_power
         drowned_loss = 1 - sill_depth / basin_depth  # none between two parts of one field
         speed_loss = (drowned_loss + (FREE_FALL_LOSS - drowned_loss) * head / over_sill) / (2 * GRAVITY)
         conductance = step * opening / math.sqrt((friction + speed_loss) * (head + SMALL_HEAD))
@@ -191,7 +220,7 @@ def _add_links(
         matrix[upper_entry] -= by_lower
 
 
-@compiled
+@formula
 def _solve(network: Network, matrix: Array, values: Array, row: Array) -> None:
     """Sparse Gaussian elimination in place. Each diagonal entry outweighs its column, so no pivoting is needed.
 
@@ -216,7 +245,7 @@ def _solve(network: Network, matrix: Array, values: Array, row: Array) -> None:
         values[basin] /= matrix[diagonal[basin]]
 
 
-@compiled
+@formula
 def _look_up(table: Array, row: int, depth: float) -> tuple[float, float]:
     """A table's value at a depth, and its slope there."""
     below = min(int(depth * (1 / TABLE_STEP)), table.shape[1] - 2)
@@ -224,13 +253,11 @@ def _look_up(table: Array, row: int, depth: float) -> tuple[float, float]:
     return table[row, below] + slope * (depth - below * TABLE_STEP), slope
 
 
-@compiled
-def _depth_holding(storage: Array, basin: int, volume: float) -> float:
-    below, above = 0, storage.shape[1] - 1
-    while above - below > 1:
-        middle = (below + above) // 2
-        if storage[basin, middle] <= volume:
-            below = middle
-        else:
-            above = middle
-    return TABLE_STEP * (below + (volume - storage[basin, below]) / (storage[basin, above] - storage[basin, below]))
+@formula
+def _depth_holding(storage: Array, basin: int, volume: float, least: float) -> float:
+    """It is sought upwards from a depth that holds less, since a level mostly rises by less than a step."""
+    below = min(int(least * (1 / TABLE_STEP)), storage.shape[1] - 2)
+    while below < storage.shape[1] - 2 and storage[basin, below + 1] <= volume:
+        below += 1
+    lower, upper = storage[basin, below], storage[basin, below + 1]
+    return TABLE_STEP * (below + (volume - lower) / (upper - lower))
