@@ -174,14 +174,15 @@ def run_in_bundles(
 
 
 def run_in_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], describe: Callable[[Sequence[Item]], Sequence[Any]]
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    describe: Callable[[Sequence[Item]], Sequence[Any] | None] = list,
 ) -> list[Result]:
-    """As `parallel.in_threads`, for reading files. `describe` gives for each item all that its result depends on."""
-    if _MEMO.get() is None:
+    """As `parallel.in_threads`. `describe` gives for each item all that its result depends on, or None if it cannot."""
+    if _MEMO.get() is None or (described := describe(items)) is None:
         return parallel.in_threads(function, items)
-    return _recall(
-        describe.__qualname__, describe(items), lambda wanted: parallel.in_threads(function, [items[n] for n in wanted])
-    )
+    name = f"{function.__module__}.{function.__qualname__}"
+    return _recall(name, described, lambda wanted: parallel.in_threads(function, [items[n] for n in wanted]))
 
 
 def _recall(function: object, items: Sequence[Any], compute: Callable[[list[int]], list[Any]]) -> list[Any]:

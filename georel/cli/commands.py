@@ -42,7 +42,9 @@ def from_options(block: type[SomeBlock], options: Options) -> SomeBlock:
 
 def demo(folder: Path) -> None:
     terminal.say(f"Writing a synthetic coast into {folder}. It is invented, and describes no real place.")
-    run(write_demo(folder), None)
+    with parallel.spread():
+        project = write_demo(folder)
+    run(project, None)
 
 
 def init(path: Path, line: Options, survey: Options | None) -> None:

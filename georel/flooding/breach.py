@@ -67,6 +67,15 @@ def outer_level(hours: Any, storm: StormTerms) -> Any:
     return mean_level + surge * shape + tidal_amplitude * np.cos(2 * np.pi * hours / TIDAL_PERIOD)
 
 
+@formula
+def highest_to_come(hours: float, storm: StormTerms) -> float:
+    """A bound on the outer level from these hours after the peak on. Each later tide is lower than the next."""
+    highest = outer_level(hours, storm)
+    for step in range(1, 25):
+        highest = max(highest, outer_level(hours + step * TIDAL_PERIOD / 24, storm))
+    return highest + 0.02 * storm[3]  # high water may fall between two steps
+
+
 @dataclass(frozen=True)
 class BreachGrowth:
     """A breach is as deep as the ground behind it at once, and widens after Verheij and Van der Knaap:

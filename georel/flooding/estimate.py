@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from contextvars import copy_context
 
 import numpy as np
 import pandas as pd
 
-from georel import parallel
+from georel import cache, parallel
 from georel.arrays import Array
 from georel.flooding.basins import divide_into_basins
 from georel.flooding.breach import BreachGrowth, StormCourse
@@ -48,6 +49,7 @@ class EstimatedFloods:
         self.storm, self.growth, self.roughness = storm, growth or BreachGrowth(), roughness
         basins = divide_into_basins(terrain)
         self.zones, self._network = basins.zones, basins.network
+        self._digest = cache.digest(basins.network)
         self.regions = self.zones.zone
         self._basin_area = np.bincount(self.zones.zone[self.zones.zone >= 0]) * terrain.grid.cell_area
         self._floods: dict[tuple[int, float], Array] = {}
@@ -68,7 +70,8 @@ class EstimatedFloods:
 
     def ladders(self, places: Sequence[int], levels: Sequence[Array], weights: Sequence[Array] = ()) -> list[Ladder]:
         weights = weights or [np.ones(len(of_place)) for of_place in levels]
-        return parallel.in_threads(lambda job: self._ladder(*job), list(zip(places, levels, weights, strict=True)))
+        jobs = [(copy_context(), *job) for job in zip(places, levels, weights, strict=True)]  # the cache goes along
+        return parallel.in_threads(lambda job: job[0].run(self._ladder, *job[1:]), jobs)
 
     def spread(self, place: int, level: float) -> Spread:
         """One flood at exactly this outer level, with its volume and the width of its breach."""
@@ -118,5 +121,6 @@ class EstimatedFloods:
 
     def _flood(self, place: int, level: float) -> Array:
         if (place, level) not in self._floods:
-            self._floods[place, level] = self.spread(place, level).flood
+            case = (self._digest, self._basin[place], self._sill[place], level, self.storm, self.growth, self.roughness)
+            (self._floods[place, level],) = cache.run_in_threads(lambda _: self.spread(place, level).flood, [case])
         return self._floods[place, level]

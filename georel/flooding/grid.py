@@ -66,7 +66,13 @@ class Grid:
     def outline(self, mask: Array) -> shapely.MultiPolygon:
         """The cells of a (rows, columns) mask as one geometry."""
         shapes = rasterio.features.shapes(mask.astype(np.uint8), mask=mask, transform=self.transform)
-        return shapely.MultiPolygon([shapely.geometry.shape(shape) for shape, _ in shapes])
+        polygons = [shape["coordinates"] for shape, _ in shapes]
+        rings = [ring for polygon in polygons for ring in polygon]
+        if not rings:
+            return shapely.MultiPolygon()
+        starts = tuple(np.cumsum([0, *map(len, parts)]) for parts in (rings, polygons, [polygons]))
+        vertices = np.array([vertex for ring in rings for vertex in ring])
+        return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, vertices, starts)[0]
 
     def squares(self, cells: Array, width: float) -> Array:
         """For each cell, the number of the square of about this width that it lies in."""

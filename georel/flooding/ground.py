@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from georel.arrays import Array
-from georel.compiled import compiled
+from georel.compiled import in_place
 from georel.flooding.grid import Grid
 
 WIDEST_BRIDGE = 150.0  # m; wider than buildings and canals. A wider hole is a lake, or lies outside the survey
@@ -59,7 +59,7 @@ def bridge_holes(level: Array, cell_size: float) -> Array:
     return bridged
 
 
-@compiled
+@in_place
 def _bridge(level: Array, clearance: Array, down: Array, right: Array, longest: int, bridged: Array) -> None:
     rows, columns = level.shape
     for row in range(rows):
@@ -130,7 +130,7 @@ def coarsen(level: Array, factor: int) -> tuple[Array, Array, Array]:
     return median, east_sill, south_sill
 
 
-@compiled
+@in_place
 def _spread_in_blocks(blocks: Array, reached_at: Array) -> None:
     """Lower `reached_at` to the level at which water from a block's lowest cell reaches each of its cells."""
     last = blocks.shape[1] - 1

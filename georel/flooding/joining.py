@@ -6,7 +6,7 @@ A group is a tree in `parent`, and its root holds its figures. Faces are given a
 import numpy as np
 
 from georel.arrays import Array
-from georel.compiled import compiled
+from georel.compiled import formula, in_place
 
 SLIVER_DEPTH = 0.5  # m; a group that leaves its square this far below a sill is the edge of something larger
 
@@ -54,7 +54,7 @@ def _roots(parent: Array) -> Array:
     return parent
 
 
-@compiled
+@formula
 def _root(parent: Array, cell: int) -> int:
     while parent[cell] != cell:
         parent[cell] = parent[parent[cell]]
@@ -62,7 +62,7 @@ def _root(parent: Array, cell: int) -> int:
     return cell
 
 
-@compiled
+@in_place
 def _grow_marks(parent: Array, marks: Array, first: Array, second: Array) -> None:
     for face in range(len(first)):
         one, other = _root(parent, first[face]), _root(parent, second[face])
@@ -72,7 +72,7 @@ def _grow_marks(parent: Array, marks: Array, first: Array, second: Array) -> Non
             parent[other] = one
 
 
-@compiled
+@in_place
 def _join_shallow(
     parent: Array,
     count: Array,
@@ -105,7 +105,7 @@ def _join_shallow(
             outlet[one] = min(outlet[one], outlet[other])
 
 
-@compiled
+@in_place
 def _join_small(parent: Array, size: Array, first: Array, second: Array) -> None:
     for face in range(len(first)):
         one, other = _root(parent, first[face]), _root(parent, second[face])

@@ -1,19 +1,25 @@
 """The ground of a whole hinterland, read from surveys one window at a time."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
 from scipy import ndimage
 
+from georel import cache
 from georel.arrays import Array
 from georel.errors import GeorelError
 from georel.flooding.grid import Grid
 from georel.flooding.ground import WIDEST_BRIDGE, Ground, bridge_holes, coarsen, fill_lakes
 from georel.inputs.crs import Bounds, describe
 from georel.inputs.lines import Line
+from georel.inputs.rasters import Doubts, RasterSurface
 from georel.inputs.surveys import Surface
+from georel.inputs.transects import Transects
 
 MOST_CELLS = 4_000_000  # past this, cells are coarsened
 MOST_READINGS = 100_000_000  # past this, a fine survey is read at every few cells
@@ -21,6 +27,7 @@ WIDEST_READING = 2.5  # m; no dike or road fits between readings that are this c
 FARTHEST_LAND = 25_000.0  # m beyond the lines' bounding box
 LEAST_PIT = 2.0  # m
 WINDOW = 1500  # readings across
+WINDOWS_AT_ONCE = 4  # each takes about 100 MB
 
 
 def read_ground(
@@ -45,27 +52,23 @@ def read_ground(
             f"{most_cells:,}. Floods are mapped on cells of {grid.cell_size:.3g} m. Dikes and roads keep their height."
         )
 
-    layers = np.full((3, *grid.shape), np.nan, dtype=np.float32)
-    has_stray_zeros = False
-    margin = math.ceil(WIDEST_BRIDGE / grid.cell_size) + 1  # so that holes and sills do not depend on the windows
-    step = max(WINDOW // factor, 4 * margin)
-    for top in range(0, grid.rows, step):
-        for left in range(0, grid.columns, step):
-            first_row, first_column = max(top - margin, 0), max(left - margin, 0)
-            window = Grid(
-                west=grid.west + first_column * grid.cell_size,
-                north=grid.north - first_row * grid.cell_size,
-                cell_size=fine.cell_size,
-                rows=(min(top + step + margin, grid.rows) - first_row) * factor,
-                columns=(min(left + step + margin, grid.columns) - first_column) * factor,
-            )
-            if shapely.intersects(tiles, shapely.box(*window.bounds)).any():
-                level = read_levels(surfaces, window)
-                stray = _stray_zeros(level)
-                level[stray], has_stray_zeros = np.nan, has_stray_zeros or bool(stray.any())
-                coarse = np.array(coarsen(bridge_holes(level, fine.cell_size), factor))
-                inner = coarse[:, top - first_row :, left - first_column :]
-                layers[:, top : top + step, left : left + step] = inner[:, :step, :step]
+    layers, has_stray_zeros = np.full((3, *grid.shape), np.nan, dtype=np.float32), False
+    windows = [
+        w
+        for w in _windows(grid, fine.cell_size, factor)
+        if shapely.intersects(tiles, shapely.box(*w.fine.bounds)).any()
+    ]
+    for first in range(0, len(windows), WINDOWS_AT_ONCE):
+        batch = windows[first : first + WINDOWS_AT_ONCE]
+        read = cache.run_in_threads(
+            lambda window: _read_window(surfaces, window), batch, partial(_identities, surfaces)
+        )
+        for window, (coarse, has_stray, doubts) in zip(batch, read, strict=True):
+            layers[:, window.top : window.top + window.size, window.left : window.left + window.size] = coarse
+            has_stray_zeros |= has_stray
+            for surface, of_surface in zip(surfaces, doubts, strict=True):
+                if isinstance(surface, RasterSurface):
+                    surface.note(of_surface)
 
     if has_stray_zeros:
         remarks.append("The terrain has narrow pits with a height of exactly 0. For floods they are taken as holes.")
@@ -78,19 +81,67 @@ def read_ground(
     return Ground(grid, level, layers[1], layers[2])
 
 
-def read_levels(surfaces: Sequence[Surface], grid: Grid) -> Array:
-    """The level at each cell's centre, (rows, columns), and NaN where no surface has one."""
-    x, y = grid.centres(np.arange(grid.size).reshape(grid.shape))
-    level = np.full(grid.shape, np.nan, dtype=np.float32)
-    for surface in surfaces:
-        if np.isnan(level).any():
-            level = np.where(np.isnan(level), surface.levels(x, y), level).astype(np.float32)
-    return level
+@dataclass(frozen=True)
+class _Window:
+    """A square of the map's cells, which is read with a margin so that holes and sills do not depend on the windows."""
+
+    top: int
+    left: int
+    size: int
+    margin: int
+    factor: int  # readings across a cell
+    fine: Grid  # the readings, with the margin
+
+
+def _windows(grid: Grid, spacing: float, factor: int) -> Iterator[_Window]:
+    margin = math.ceil(WIDEST_BRIDGE / grid.cell_size) + 1
+    size = max(WINDOW // factor, 4 * margin)
+    for top, left in itertools.product(range(0, grid.rows, size), range(0, grid.columns, size)):
+        first_row, first_column = max(top - margin, 0), max(left - margin, 0)
+        fine = Grid(
+            west=grid.west + first_column * grid.cell_size,
+            north=grid.north - first_row * grid.cell_size,
+            cell_size=spacing,
+            rows=(min(top + size + margin, grid.rows) - first_row) * factor,
+            columns=(min(left + size + margin, grid.columns) - first_column) * factor,
+        )
+        yield _Window(top, left, size, margin, factor, fine)
+
+
+def _identities(surfaces: Sequence[Surface], windows: Sequence[_Window]) -> list[object] | None:
+    """All that each window's ground depends on, if that is known."""
+    edges = []
+    for west, south, east, north in (window.fine.bounds for window in windows):
+        edges.append(Transects(np.array([[west, south], [west, north]]), np.eye(2)[[0, 0]], np.array([0, east - west])))
+    known = [surface.identities(edges) for surface in surfaces if isinstance(surface, RasterSurface)]
+    if len(known) < len(surfaces) or None in known:
+        return None
+    return list(zip(windows, *filter(None, known), strict=True))
+
+
+def _read_window(surfaces: Sequence[Surface], window: _Window) -> tuple[Array, bool, list[Doubts]]:
+    """Its levels and sills, whether it has stray zeros, and the doubts on each surface."""
+    fine, doubts = window.fine, [Doubts() for _ in surfaces]
+    x, y = fine.centres(np.arange(fine.columns))[0], fine.centres(np.arange(fine.rows) * fine.columns)[1]
+    x, y = np.broadcast_arrays(x, y[:, None])
+    level = np.full(fine.shape, np.nan, dtype=np.float32)
+    for index, surface in enumerate(surfaces):
+        if (is_hole := np.isnan(level)).any():
+            read, doubts[index] = (
+                surface.read(x, y) if isinstance(surface, RasterSurface) else (surface.levels(x, y), {})
+            )
+            level[is_hole] = read[is_hole]
+    stray = _stray_zeros(level)
+    level[stray] = np.nan
+    coarse = np.array(coarsen(bridge_holes(level, fine.cell_size), window.factor))
+    inner = coarse[:, min(window.top, window.margin) :, min(window.left, window.margin) :]
+    return inner[:, : window.size, : window.size].copy(), bool(stray.any()), doubts
 
 
 def _stray_zeros(level: Array) -> Array:
     """Narrow patches of exact zeros, far below all that lies round them: houses in a raster with 0 for no data."""
-    is_zero = level == 0
+    if not (is_zero := level == 0).any():
+        return is_zero
     patch, count = ndimage.label(is_zero)
     beside_low_ground = ndimage.maximum_filter((level < LEAST_PIT) & ~is_zero, 3)
     is_stray = np.ones(count + 1, dtype=bool)

@@ -14,7 +14,17 @@ from georel.arrays import Array
 from georel.compiled import formula, in_place
 from georel.errors import GeorelError
 from georel.flooding.basins import TABLE_STEP, Network
-from georel.flooding.breach import GRAVITY, HOUR, TIDAL_PERIOD, BreachGrowth, StormCourse, StormTerms, outer_level, widening
+from georel.flooding.breach import (
+    GRAVITY,
+    HOUR,
+    TIDAL_PERIOD,
+    BreachGrowth,
+    StormCourse,
+    StormTerms,
+    highest_to_come,
+    outer_level,
+    widening,
+)
 
 ROUGHNESS = 0.05  # Manning's n in s/m^⅓, for farmland with some hedges and houses
 STEPS_IN_STORM, STEPS_IN_TIDE = 100, 24
@@ -118,7 +128,31 @@ def _through_storm(
             state.highest[basin] = max(state.highest[basin], state.level[basin])
         if iterations <= MOST_ITERATIONS * 2 // 3:
             step = min(1.5 * step, longest_step)
+        if now > peak_time and _is_past_highest(
+            network, state, inlet, highest_to_come((now - peak_time) / HOUR, storm)
+        ):
+            break
     return inflow, width
+
+
+@formula
+def _is_past_highest(network: Network, state: _State, inlet: int, outer: float) -> bool:
+    """Whether no basin would top its highest level, even if it rose to that of any water which can reach it."""
+    reached = state.ceiling
+    for basin in range(len(reached)):
+        reached[basin] = state.level[basin]
+    reached[inlet], is_spreading = max(reached[inlet], outer), True
+    while is_spreading:
+        is_spreading = False
+        for link in range(len(network.sill)):
+            upper, lower = network.first[link], network.second[link]
+            if reached[upper] < reached[lower]:
+                upper, lower = lower, upper
+            if reached[upper] > max(reached[lower], network.sill[link] + STILL):
+                if reached[upper] > state.highest[lower] + STILL:
+                    return False
+                reached[lower], is_spreading = reached[upper], True
+    return reached[inlet] <= state.highest[inlet] + STILL
 
 
 @formula

@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from georel import parallel
 from georel.arrays import Array, ranges
-from georel.compiled import compiled
+from georel.compiled import formula, in_place
 from georel.errors import GeorelError
 from georel.flooding.floods import FLOODED_DEPTH, FloodSource, Zones
 
 LEVEL_STEPS = (0.02, 0.04, 0.08)  # m; outer levels are rounded to the first that keeps within MOST_WORK
 MOST_WORK = 5e9  # zones times distinct breaches; some ten seconds
 DEPTH_STEP = 0.01  # m
+CELLS_A_JOB = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,7 @@ def exceedance(storms: Storms, zones: Zones, probabilities: Array) -> tuple[Arra
     cell_start = np.searchsorted(zones.zone.ravel()[cells], np.arange(zones.count + 1))
     of_cells, floods = np.zeros((2, len(cells))), np.zeros((len(probabilities), zones.count), dtype=np.float32)
     tail = np.zeros(_step_count(storms))
-    _exceedance(storms, cell_start, _wet_from(zones, cells), probabilities, tail, of_cells, floods)
+    _exceedance(storms, _room(storms), cell_start, _wet_from(zones, cells), probabilities, tail, of_cells, floods)
     rasters = np.full((2, zones.grid.size), np.nan)
     rasters[:, cells] = of_cells
     probability, usual_depth = rasters.reshape(2, *zones.grid.shape)
@@ -143,14 +145,20 @@ def exceedance(storms: Storms, zones: Zones, probabilities: Array) -> tuple[Arra
 def section_parts(storms: Storms, section_count: int, zones: Zones, cells: Array) -> Array:
     """Each section's part in each cell's probability, (cells, sections). Those that flood it together share alike."""
     parts = np.zeros((len(cells), section_count))
-    _section_parts(storms, zones.zone.ravel()[cells].astype(np.int64), _wet_from(zones, cells), parts)
+    zone, wet_from = zones.zone.ravel()[cells].astype(np.int64), _wet_from(zones, cells)
+    jobs = [slice(first, first + CELLS_A_JOB) for first in range(0, len(cells), CELLS_A_JOB)]
+
+    def fill(job: slice) -> None:
+        _section_parts(storms, _room(storms), zone[job], wet_from[job], np.empty(section_count, np.int64), parts[job])
+
+    parallel.in_threads(fill, jobs)
     return parts
 
 
 def storm_damage(storms: Storms, start: Array, rise: Array, value: Array, curve: Array, curves: Array) -> Array:
     """The damage in each storm. Assets are sorted by zone, with `start` for each; `curves` is by `DEPTH_STEP`."""
     damage = np.zeros(len(storms.weight))
-    _storm_damage(storms, start, rise, value, curve, curves, np.zeros(_step_count(storms)), damage)
+    _storm_damage(storms, _room(storms), start, rise, value, curve, curves, np.zeros(_step_count(storms)), damage)
     return damage
 
 
@@ -158,11 +166,16 @@ def _wet_from(zones: Zones, cells: Array) -> Array:
     return np.rint((zones.rise.ravel()[cells] + FLOODED_DEPTH) / DEPTH_STEP).astype(np.int64)
 
 
+def _room(storms: Storms) -> Array:
+    """For the depth of each case. A compiled loop that makes its own arrays takes longer to compile."""
+    return np.empty(len(storms.lower_rung), dtype=np.int64)
+
+
 def _step_count(storms: Storms) -> int:
     return int(storms.rung_depth.max(initial=0) / DEPTH_STEP) + 3
 
 
-@compiled
+@formula
 def _case_depths(storms: Storms, zone: int, depth: Array) -> int:
     """Fill in each case's depth in one zone, in whole steps, and give the greatest."""
     rungs, deepest = storms.rung_depth[zone], 0
@@ -173,7 +186,7 @@ def _case_depths(storms: Storms, zone: int, depth: Array) -> int:
     return deepest
 
 
-@compiled
+@formula
 def _deepest_step(tail: Array, deepest: int, probability: float) -> int:
     """The last step that is reached with this probability, by bisection."""
     reached, missed = 0, deepest + 1
@@ -186,9 +199,10 @@ def _deepest_step(tail: Array, deepest: int, probability: float) -> int:
     return reached
 
 
-@compiled
+@in_place
 def _exceedance(
     storms: Storms,
+    case_depth: Array,
     cell_start: Array,
     wet_from: Array,
     probabilities: Array,
@@ -196,7 +210,6 @@ def _exceedance(
     of_cells: Array,
     floods: Array,
 ) -> None:
-    case_depth = np.empty(len(storms.lower_rung), dtype=np.int64)
     for zone in range(len(cell_start) - 1):
         deepest = _case_depths(storms, zone, case_depth)
         if deepest == 0:
@@ -219,10 +232,10 @@ def _exceedance(
             floods[number, zone] = _deepest_step(tail, deepest, probabilities[number]) * DEPTH_STEP
 
 
-@compiled
-def _section_parts(storms: Storms, zone: Array, wet_from: Array, parts: Array) -> None:
-    case_depth = np.empty(len(storms.lower_rung), dtype=np.int64)
-    flooding = np.empty(parts.shape[1], dtype=np.int64)
+@in_place
+def _section_parts(
+    storms: Storms, case_depth: Array, zone: Array, wet_from: Array, flooding: Array, parts: Array
+) -> None:
     for cell in range(len(zone)):
         if zone[cell] < 0 or _case_depths(storms, zone[cell], case_depth) < wet_from[cell]:
             continue
@@ -237,11 +250,18 @@ def _section_parts(storms: Storms, zone: Array, wet_from: Array, parts: Array) -
                 parts[cell, flooding[number]] += storms.weight[storm] / count
 
 
-@compiled
+@in_place
 def _storm_damage(
-    storms: Storms, start: Array, rise: Array, value: Array, curve: Array, curves: Array, at_depth: Array, damage: Array
+    storms: Storms,
+    case_depth: Array,
+    start: Array,
+    rise: Array,
+    value: Array,
+    curve: Array,
+    curves: Array,
+    at_depth: Array,
+    damage: Array,
 ) -> None:
-    case_depth = np.empty(len(storms.lower_rung), dtype=np.int64)
     for zone in range(len(start) - 1):
         if start[zone] == start[zone + 1]:
             continue

@@ -71,34 +71,37 @@ class RasterSurface:
 
     def levels(self, x: Array, y: Array) -> Array:
         """Bilinear levels, NaN in holes. The points of a row, and of rows near each other, should lie close."""
-        return self._noted(*self._read(x, y))
+        return self._noted(*self.read(x, y))
 
     def levels_along(self, parts: Sequence[Transects]) -> list[Array]:
         """A part whose places and files are those of the last run is not decoded again."""
-        touched = {part: [self.tiles[index] for index in self._touched(*part.corners())] for part in parts}
-        covered = [part for part in parts if touched[part]]
-
-        def read(part: Transects) -> tuple[Array, Doubts]:
-            return self._read(*part.places())
-
-        def describe(parts: Sequence[Transects]) -> list[object]:
-            sums = self.checksums.of(file for part in parts for tile in touched[part] for file in tile.files)
-            return [(part, [_identity(tile, sums, part) for tile in touched[part]]) for part in parts]
-
-        is_traceable = all(tile.files for tiles in touched.values() for tile in tiles)
-        results = cache.run_in_threads(read, covered, describe) if is_traceable else parallel.in_threads(read, covered)
+        covered = [part for part in parts if len(self._touched(*part.corners()))]
+        results = cache.run_in_threads(lambda part: self.read(*part.places()), covered, self.identities)
         levels = {part: self._noted(*result) for part, result in zip(covered, results, strict=True)}
-        return [levels[part] if touched[part] else np.full(part.shape, np.nan, np.float32) for part in parts]
+        return [levels[part] if part in levels else np.full(part.shape, np.nan, np.float32) for part in parts]
 
-    def _noted(self, levels: Array, doubts: Doubts) -> Array:
+    def identities(self, parts: Sequence[Transects]) -> list[object] | None:
+        """For each part, all that its levels depend on. None if that is not known, as for a virtual raster."""
+        touched = [[self.tiles[index] for index in self._touched(*part.corners())] for part in parts]
+        if not all(tile.files for tiles in touched for tile in tiles):
+            return None
+        sums = self.checksums.of(file for tiles in touched for tile in tiles for file in tile.files)
+        pairs = zip(parts, touched, strict=True)
+        return [(part, [_identity(tile, sums, part) for tile in tiles]) for part, tiles in pairs]
+
+    def note(self, doubts: Doubts) -> None:
         for topic, sentence in doubts.items():
             self.account.warn(sentence, topic)
+
+    def _noted(self, levels: Array, doubts: Doubts) -> Array:
+        self.note(doubts)
         return levels
 
     def _touched(self, x: Array, y: Array) -> Array:
         return np.flatnonzero(_overlap(self._boxes.T, x.min(), y.min(), x.max(), y.max()))
 
-    def _read(self, x: Array, y: Array) -> tuple[Array, Doubts]:
+    def read(self, x: Array, y: Array) -> tuple[Array, Doubts]:
+        """As `levels`, with the doubts that are still to be noted."""
         extents = x.min(axis=1), y.min(axis=1), x.max(axis=1), y.max(axis=1)
         jobs, rows_a_job = [], -(-POINTS_A_JOB // x.shape[1])
         for index in self._touched(np.array(extents[::2]), np.array(extents[1::2])):

@@ -5,9 +5,8 @@ import copy
 import functools
 import io
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -131,7 +130,7 @@ def _tiles(project: Project) -> list[ShadedTile]:
     cases = [(strips[index], levels[index], metres, low, high) for index in shown]
     return [
         ShadedTile(picture.tobytes(), tuple(boxes[index]), grey.tobytes())
-        for index, (picture, grey) in zip(shown, cache.run_in_threads(_shaded, cases, _as_they_are), strict=True)
+        for index, (picture, grey) in zip(shown, cache.run_in_threads(_shaded, cases), strict=True)
     ]
 
 
@@ -170,10 +169,6 @@ def _near(area: shapely.Geometry, box: Array, from_web: Reprojection) -> tuple[_
     firsts = origin + middles[starts, None] * across + middles[rows, None] * down
     strip = _Strip(rows, starts, is_near[rows[:, None], starts[:, None] + length])
     return strip, Transects(firsts, np.tile(across, (len(rows), 1)), length.astype(float))
-
-
-def _as_they_are(cases: Sequence[Any]) -> Sequence[Any]:
-    return cases
 
 
 def _shaded(case: tuple[_Strip, Array, float, float, float]) -> tuple[Array, Array]:

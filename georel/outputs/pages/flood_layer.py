@@ -63,20 +63,22 @@ def _situation(floods: Floods, flooding: Flooding, pixels: WebPixels) -> dict[st
     The layers are the probability's code (2), the patch (3), the not-assessed mark, the usual depth, and the depth at
     each return period. A number of several bytes has its lowest first.
     """
-    probability = pixels.of(flooding.probability, np.nan)
+    probability = flooding.probability
     with np.errstate(divide="ignore", invalid="ignore"):
         steps = CERTAIN + np.rint(-STEPS_A_DECADE * np.log10(np.minimum(probability, 1)))
-    code = np.select([probability > 0, probability == 0], [steps, DRY], UNKNOWN).astype(np.int32)
+    code = pixels.of(np.select([probability > 0, probability == 0], [steps, DRY], UNKNOWN).astype(np.int32), UNKNOWN)
 
-    shown, patch = np.unique(pixels.of(flooding.causes.patch, -1), return_inverse=True)
+    patch, shares = pixels.of(flooding.causes.patch, -1) + 1, [{}, *flooding.causes.shares]
     distinct: dict[tuple[tuple[int, float], ...], int] = {}
-    shares = (flooding.causes.shares[number] if number >= 0 else {} for number in shown)
-    keys = (tuple((section, round(share, 2)) for section, share in of_patch.items()) for of_patch in shares)
-    patch = np.array([distinct.setdefault(key, len(distinct)) for key in keys])[patch].reshape(code.shape)
+    numbers = np.zeros(len(shares), np.int32)
+    for shown in np.flatnonzero(np.bincount(patch.ravel())):
+        rounded = tuple((section, round(share, 2)) for section, share in shares[shown].items())
+        numbers[shown] = distinct.setdefault(rounded, len(distinct))
+    patch = numbers[patch]
 
     depths = [flooding.usual_depth, *map(floods.zones.depth, flooding.floods.values())]
     layers = [code, code >> 8, patch, patch >> 8, patch >> 16, pixels.of(flooding.is_unassessed, False)]
-    layers += [_depth_steps(pixels.of(depth, 0)) for depth in depths]
+    layers += [pixels.of(_depth_steps(depth).astype(np.uint8), 0) for depth in depths]
     content = b"".join(layer.astype(np.uint8).tobytes() for layer in layers) + json.dumps(list(distinct)).encode()
     return vars(flooding.situation) | {"packed": base64.b64encode(zlib.compress(content, 4)).decode()}
 

@@ -7,7 +7,7 @@ import shapely
 
 from georel import cache
 from georel.arrays import Array
-from georel.flooding.grid import Grid, values_at
+from georel.flooding.grid import Grid
 from georel.inputs.crs import Reprojection
 from georel.inputs.lines import Line
 from georel.inputs.project import Project
@@ -15,6 +15,7 @@ from georel.outputs.hillshade import WEB_MERCATOR, Tile, as_webp, shade
 from georel.results.floods import Floods
 
 MOST_PIXELS = 1_000_000
+EXACT_EVERY = 16  # pixels
 MOST_VERTICES = 20_000
 REACH_SHARE, REACHES = 0.12, (400.0, 1000.0)  # of the water that is drawn: a share of the map, within these metres
 RINGS = 5  # the water and the land grow from the line in so many steps, each twice as wide
@@ -35,11 +36,15 @@ class WebPixels:
         bounds = Reprojection(project.network.crs, WEB_MERCATOR).bounds(grid.bounds)
         count = min(4 * grid.size, most_pixels)
         web = Grid.covering(bounds, (shapely.box(*bounds).area / count) ** 0.5)
-        places = Reprojection(WEB_MERCATOR, project.network.crs)(*web.centres(np.arange(web.size)))
-        return cls(grid.cells_at(*places).reshape(web.shape), web.bounds, grid.cell_size * (grid.size / count) ** 0.5)
+        # Over some pixels the projection is as good as linear.
+        columns = np.append(np.arange(0, web.columns - 1, EXACT_EVERY), web.columns - 1)
+        to_grid = Reprojection(WEB_MERCATOR, project.network.crs)
+        exact = to_grid(*web.centres(np.arange(web.rows)[:, None] * web.columns + columns))
+        x, y = (np.array([np.interp(np.arange(web.columns), columns, row) for row in axis]) for axis in exact)
+        return cls(grid.cells_at(x, y), web.bounds, grid.cell_size * (grid.size / count) ** 0.5)
 
     def of(self, raster: Array, outside: float) -> Array:
-        return values_at(raster, self.cells, outside)
+        return np.append(raster, np.array(outside, raster.dtype)).take(self.cells)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import shapely
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from georel import parallel
 from georel.arrays import Array
 from georel.errors import GeorelError
 from georel.outputs.starter.demo_hinterland import HINTERLAND_FILES, Shore, write_hinterland
@@ -19,6 +20,8 @@ from georel.outputs.templating import asset
 CRS = "EPSG:32631"
 ORIGIN = np.array([470_000.0, 5_960_000.0])  # in the open North Sea, so that nobody takes it for a real dike
 CELL, TILE = 2.0, 1200.0  # m
+FLOWN = 520.0  # m to either side of the line
+RUN = 10  # cells; it divides a tile
 NODATA = -9999.0
 # From this chainage on: crest level, crest width, outer slope, inner slope, inner berm width.
 REACHES = np.array([
@@ -139,19 +142,37 @@ class _Coast:
         ]
         return shapely.simplify(bands, 0.2)
 
-    def levels(self, places: Array) -> Array:
-        """NaN over the sea, and beyond the strip that was flown."""
-        distance, nearest = self.tree.query(places, distance_upper_bound=520)
-        levels, near = np.full(len(places), np.nan), np.isfinite(distance)
-        index = nearest[near] * 10
+    def levels(self, places: Array) -> tuple[Array, Array]:
+        """NaN over the sea, and beyond the strip that was flown; and which places lie within that strip."""
+        near, index = self._nearest(places)
+        levels = np.full(len(places), np.nan)
         apart, along = places[near] - self.points[index], self.along[index]
         chainage, landward = (
             self.chainage[index] + (apart * along).sum(axis=1),
             along[:, 0] * apart[:, 1] - along[:, 1] * apart[:, 0],
         )
         inside = (chainage > self.chainage[0]) & (chainage < self.chainage[-1])
-        levels[near] = np.where(inside, self._ground(chainage, landward) + self.rng.normal(0, 0.02, len(index)), np.nan)
-        return levels
+        levels[near] = np.where(inside, self._ground(chainage, landward), np.nan)
+        return levels, near
+
+    def _nearest(self, places: Array) -> tuple[Array, Array]:
+        """The places within the strip, and for each the nearest of every tenth point of the line.
+
+        The tree is slow, so it is asked only for the middle of each run of places. The others walk on from there.
+        """
+        distance, of_run = self.tree.query(places[RUN // 2 :: RUN], distance_upper_bound=FLOWN + RUN * CELL)
+        near = np.flatnonzero((distance < np.inf).repeat(RUN))
+        (x, y), nearest = places[near].T, of_run[near // RUN]
+        (line_x, line_y), last = self.tree.data.T.copy(), self.tree.n - 1
+        least = (x - line_x[nearest]) ** 2 + (y - line_y[nearest]) ** 2
+        for step in (-1, 1):
+            walking = np.arange(len(near))
+            while len(walking):
+                tried = np.clip(nearest[walking] + step, 0, last)
+                square = (x[walking] - line_x[tried]) ** 2 + (y[walking] - line_y[tried]) ** 2
+                walking = walking[is_nearer := square < least[walking]]
+                nearest[walking], least[walking] = tried[is_nearer], square[is_nearer]
+        return near[least < FLOWN**2], 10 * nearest[least < FLOWN**2]
 
     def _ground(self, chainage: Array, landward: Array) -> Array:
         crest, width, outer, inner, berm, shore = (
@@ -198,18 +219,23 @@ def _trench(distance: Array, half_width: float) -> Array:
 def _write_scan(coast: _Coast, folder: Path) -> None:
     low, high = (
         np.floor(corner / TILE).astype(int)
-        for corner in (coast.points.min(axis=0) - 520, coast.points.max(axis=0) + 520)
+        for corner in (coast.points.min(axis=0) - FLOWN, coast.points.max(axis=0) + FLOWN)
     )
     centres = np.arange(CELL / 2, TILE, CELL)
-    for column in range(low[0], high[0] + 1):
-        for row in range(low[1], high[1] + 1):
-            x, y = np.meshgrid(column * TILE + centres, (row + 1) * TILE - centres)
-            levels = coast.levels(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
-            if np.isnan(levels).all():
-                continue
-            west, north = ORIGIN + TILE * np.array([column, row + 1])
-            with rasterio.open(
-                folder / f"synthetic_{west:.0f}_{north:.0f}.tif", "w", "GTiff", *x.shape, 1, CRS,
-                rasterio.Affine(CELL, 0, west, 0, -CELL, north), "float32", NODATA, compress="deflate", tiled=True,
-            ) as tile:  # fmt: skip
-                tile.write(np.nan_to_num(levels.round(2), nan=NODATA).astype("float32"), 1)
+    shape = len(centres), len(centres)
+    tiles = list(itertools.product(range(low[0], high[0] + 1), range(low[1], high[1] + 1)))
+
+    def scan(tile: tuple[int, int]) -> tuple[Array, Array]:
+        x, y = np.meshgrid(tile[0] * TILE + centres, (tile[1] + 1) * TILE - centres)
+        return coast.levels(np.column_stack([x.ravel(), y.ravel()]))
+
+    for (column, row), (levels, near) in zip(tiles, parallel.in_threads(scan, tiles), strict=True):
+        levels[near] += coast.rng.normal(0, 0.02, len(near))
+        if np.isnan(levels).all():
+            continue
+        west, north = ORIGIN + TILE * np.array([column, row + 1])
+        with rasterio.open(
+            folder / f"synthetic_{west:.0f}_{north:.0f}.tif", "w", "GTiff", *shape, 1, CRS,
+            rasterio.Affine(CELL, 0, west, 0, -CELL, north), "float32", NODATA, compress="deflate", tiled=True,
+        ) as tile:  # fmt: skip
+            tile.write(np.nan_to_num(levels.round(2), nan=NODATA).astype("float32").reshape(shape), 1)
