@@ -1,7 +1,7 @@
 """Earlier runs, as kept in the results folder."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ class Record:
     stations: dict[str, dict[str, Any]]
 
     def to_json(self) -> str:
-        return json.dumps({"format": FORMAT, **asdict(self)}, allow_nan=False, separators=(",", ":"))
+        return json.dumps({"format": FORMAT, **vars(self)}, default=vars, allow_nan=False, separators=(",", ":"))
 
 
 def run_folders(results: Path) -> dict[int, Path]:

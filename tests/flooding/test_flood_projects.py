@@ -58,6 +58,18 @@ def test_one_polder_behind_two_sections_floods_as_often_as_either_fails(tmp_path
     assert read_at(tmp_path / "results/flood_probability.tif", WEST, EAST) == pytest.approx([union, union], rel=0.01)
 
 
+def test_a_rerun_spreads_no_flood_again_unless_the_terrain_changed(tmp_path, monkeypatch):
+    text = OWN_SECTIONS + FLOOD + BY_CHANCE
+    project = flood_project(tmp_path, text, chance=[0.2, 0.3])
+    georel.run(project)
+    with monkeypatch.context() as patch:
+        patch.setattr("georel.flooding.estimate.spread", None)
+        patch.setattr("georel.flooding.reading.coarsen", None)
+        assert probabilities(georel.run(project, write=False), WEST, EAST) == pytest.approx([0.2, 0.3], rel=0.01)
+    flood_project(tmp_path, text, inner_dike=None, chance=[0.2, 0.3])
+    assert probabilities(georel.run(project, write=False), WEST, EAST) == pytest.approx([1 - 0.8 * 0.7] * 2, rel=0.01)
+
+
 def test_the_cut_changes_nothing(tmp_path):
     strength = 'crest_level = { distribution = "normal", mean = 5.0, sd = 0.3, correlation_length = 60 }\n'
 
