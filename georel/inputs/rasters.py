@@ -75,14 +75,14 @@ class RasterSurface:
 
     def levels_along(self, parts: Sequence[Transects]) -> list[Array]:
         """A part whose places and files are those of the last run is not decoded again."""
-        covered = [part for part in parts if len(self._touched(*part.corners()))]
+        covered = [part for part in parts if len(self._touched(*part.corners))]
         results = cache.run_in_threads(lambda part: self.read(*part.places()), covered, self.identities)
         levels = {part: self._noted(*result) for part, result in zip(covered, results, strict=True)}
         return [levels[part] if part in levels else np.full(part.shape, np.nan, np.float32) for part in parts]
 
     def identities(self, parts: Sequence[Transects]) -> list[object] | None:
         """For each part, all that its levels depend on. None if that is not known, as for a virtual raster."""
-        touched = [[self.tiles[index] for index in self._touched(*part.corners())] for part in parts]
+        touched = [[self.tiles[index] for index in self._touched(*part.corners)] for part in parts]
         if not all(tile.files for tiles in touched for tile in tiles):
             return None
         sums = self.checksums.of(file for tiles in touched for tile in tiles for file in tile.files)
@@ -127,7 +127,7 @@ class RasterSurface:
 def _identity(tile: Tile, checksums: dict[Path, str], part: Transects) -> object:
     """All that decides what a tile gives there. The places are in it as the tile sees them, after any reprojection."""
     content = [(file.name, checksums[file]) for file in tile.files]
-    return rasterio.__gdal_version__, tile.name, content, tile.bounds, tile.to_metres, tile.to_tile(*part.corners())
+    return rasterio.__gdal_version__, tile.name, content, tile.bounds, tile.to_metres, tile.to_tile(*part.corners)
 
 
 def _compare(tile: Tile, difference: Array, x: Array, y: Array, doubts: Doubts) -> None:

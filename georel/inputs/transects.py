@@ -1,6 +1,7 @@
 """The places at which a surface is read along a line."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Transects:
         x, y = (self.origin[:, axis, None] + self.offsets * self.step[:, axis, None] for axis in (0, 1))
         return x, y
 
+    @cached_property
     def corners(self) -> tuple[Array, Array]:
         """Both ends of each row."""
         ends = np.stack([self.offsets.min(axis=-1), self.offsets.max(axis=-1)], axis=-1)

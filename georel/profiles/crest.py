@@ -12,6 +12,7 @@ from georel.profiles.cross_sections import STEP, bridge_holes, in_one_row
 LEAST_FALL = 0.3  # m; a crest needs ground seen falling this far on both sides
 LEAST_HEIGHT = 0.6  # m; anything lower is a verge or a furrow
 CANDIDATES = 4
+STEPS_AT_ONCE = 1000  # from station to station
 LONGEST_BRIDGE = 30.0  # m; the ground is followed across a hole up to this long, such as that of a house
 NARROW_HOLE = 6.0  # m; level ground on both sides of a hole up to this long hides no higher crest
 RISING = 0.1  # the gradient at which ground that runs into a hole may well go on to a higher crest
@@ -123,21 +124,28 @@ def _rises_into_hole(measured: Array, peaks: Array) -> Array:
 
 def _best_path(chainage: Array, outer: Array, inner: Array, level: Array, score: Array) -> Array:
     """Viterbi's search, with one more state for "no crest"."""
-    gaps = np.diff(chainage)
     weight = np.clip(np.gradient(chainage) / 10, 0.1, 10) if len(chainage) > 1 else np.ones(1)
     gain = np.column_stack([score, np.full(len(score), NO_CREST_SCORE)]) * weight[:, None]
+    total, previous = gain[0], np.zeros(gain.shape, dtype=np.int8)
+    for first in range(0, len(gain) - 1, STEPS_AT_ONCE):
+        rows = slice(first, first + STEPS_AT_ONCE + 1)
+        options = _step_costs(chainage[rows], outer[rows], inner[rows], level[rows])
+        for step, gained in zip(options, gain[rows][1:], strict=True):
+            total = np.maximum.reduce(np.subtract(total[:, None], step, out=step)) + gained
+        previous[rows][1:] = options.argmax(axis=1)
+    path = np.full(len(gain), total.argmax())
+    for station in range(len(gain) - 1, 0, -1):
+        path[station - 1] = previous[station, path[station]]
+    return path
+
+
+def _step_costs(chainage: Array, outer: Array, inner: Array, level: Array) -> Array:
+    """(steps, from, to): of passing from each state of a station to each state of the next."""
+    gaps = np.diff(chainage)
     apart = np.maximum(outer[1:, None, :] - inner[:-1, :, None], outer[:-1, :, None] - inner[1:, None, :])
     cost = np.full((len(gaps), CANDIDATES + 1, CANDIDATES + 1), LOSING_COST)
     cost[:, :-1, :-1] = JUMP_COST * np.maximum(apart - 0.3 * gaps[:, None, None], 0)
     climb = np.abs(level[1:, None, :] - level[:-1, :, None])
     cost[:, :-1, :-1] += np.minimum(CLIMB_COST * climb, MOST_CLIMB_COST)
     cost[:, -1, -1] = 0
-    total, previous = gain[0], np.zeros(gain.shape, dtype=int)
-    for station in range(1, len(gain)):
-        options = total[:, None] - cost[station - 1]
-        previous[station] = options.argmax(axis=0)
-        total = options.max(axis=0) + gain[station]
-    path = np.full(len(gain), total.argmax())
-    for station in range(len(gain) - 1, 0, -1):
-        path[station - 1] = previous[station, path[station]]
-    return path
+    return cost

@@ -111,8 +111,9 @@ def _read_surveys(
                 reader.read_surface_lines(survey, by_line[line.id])
         for part in reader.parts:
             exclude(corrections, part, line, project)
-        tables[line.id] = table = reader.combined()
+        table = reader.combined()
         table["settlement_rate"], remarks = compare_epochs(table, reader.epochs, line.id)
+        tables[line.id] = table.copy()  # which joins its columns into few blocks, so that slices are quick
         warnings += remarks
         advance(line.length / total)
     warnings += checks.conclude(list(tables.values()))

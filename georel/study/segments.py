@@ -299,8 +299,9 @@ class _LineModel:
 
 
 def _usable(table: pd.DataFrame | None) -> pd.DataFrame:
-    """In few blocks, as a copy is, since a slice of many takes long."""
-    return pd.DataFrame({"chainage_m": []}) if table is None else table[table["crest_level"].notna()].copy()
+    if table is None:
+        return pd.DataFrame({"chainage_m": []})
+    return table[table["crest_level"].notna()] if table["crest_level"].hasnans else table
 
 
 def _snapped(places: Array, targets: Array, distance: float) -> Array:
