@@ -64,7 +64,11 @@ def robust_sd(values: Array) -> float:
 
 
 def running_median(position: Array, values: Array, half_width: float) -> Array:
-    """The median of the values within a distance of each position, leaving out NaN. Unlike a mean, it keeps a step."""
+    """The median of the values within a distance of each position, leaving out NaN. Unlike a mean, it keeps a step.
+
+    >>> running_median(np.array([0, 1, 2, 3, 9]), np.array([1, np.nan, 2, 7, 5]), 1).tolist()
+    [1.0, 1.5, 4.5, 4.5, 5.0]
+    """
     if len(values) == 0:
         return values
     first = np.searchsorted(position, position - half_width)

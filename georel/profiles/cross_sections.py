@@ -70,10 +70,15 @@ def batches(chainage: Array, width: int) -> Iterator[list[slice]]:
     return (parts[start:stop] for start, stop in runs(batch))
 
 
-def sample_surfaces(surfaces: list[Surface], frame: CrossSections) -> tuple[LevelStore, Array, Array, list[LevelStore]]:
-    """The newest levels; which surface shows each station's crest; the stations that several surfaces show; and
-    each surface's own levels at those.
-    """
+@dataclass(frozen=True, eq=False)
+class SampledSurfaces:
+    newest: LevelStore
+    source: Array  # for each station, the surface that shows its crest
+    shared_rows: Array  # the stations that several surfaces show
+    shared_levels: list[LevelStore]  # each surface's own levels at those
+
+
+def sample_surfaces(surfaces: list[Surface], frame: CrossSections) -> SampledSurfaces:
     levels, *shared = (LevelStore(len(frame.offsets)) for _ in range(1 + len(surfaces)))
     shows, is_shared = np.zeros(len(frame.chainage), int), np.zeros(len(frame.chainage), bool)
     for batch in batches(frame.chainage, len(frame.offsets) * len(surfaces)):
@@ -88,7 +93,7 @@ def sample_surfaces(surfaces: list[Surface], frame: CrossSections) -> tuple[Leve
                 is_shared[rows] = np.sum([~np.isnan(sampled).all(axis=1) for sampled in by_surface], axis=0) > 1
                 for store, sampled in zip(shared, by_surface, strict=True):
                     store.append(sampled[is_shared[rows]])
-    return levels, shows, np.flatnonzero(is_shared), shared
+    return SampledSurfaces(levels, shows, np.flatnonzero(is_shared), shared)
 
 
 def newest_along(surfaces: list[Surface], parts: list[Transects]) -> list[Array]:

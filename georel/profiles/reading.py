@@ -20,7 +20,7 @@ from georel.profiles.cross_sections import (
     without_spikes,
 )
 from georel.profiles.shape import WIDEST_DITCH, Side, find_ditches, read_side, surrounding_level
-from georel.profiles.store import LevelStore
+from georel.profiles.store import LevelFile, LevelStore
 
 # From the water to the land. In the table, `at_<point>` is the point's offset.
 POINTS = (
@@ -66,10 +66,10 @@ def smoothed_ground(levels: Array, cell_size: Array, width: Array) -> Array:
     return smooth(bridge_holes(without_spikes(levels), longest_hole), width).astype(np.float32)
 
 
-def read_cross_sections(sections: CrossSections, cell_size: Array, search: float) -> Reading:
-    """The table has the COLUMNS, and what `repair` needs: `is_hidden` and `is_whole`."""
+def read_cross_sections(sections: CrossSections, cell_size: Array, search: float, file: LevelFile) -> Reading:
+    """The table has the COLUMNS, and what `repair` needs: `is_hidden` and `is_whole`. The ground goes to the file."""
     chainage, offsets, width = sections.chainage, sections.offsets, smoothing_width(sections.levels, cell_size)
-    ground, candidates, hole_at_line = LevelStore(len(offsets)), [], np.zeros(len(chainage), dtype=bool)
+    ground, candidates, hole_at_line = LevelStore(len(offsets), file), [], np.zeros(len(chainage), dtype=bool)
     for batch in batches(chainage, len(offsets)):
         surveyed = [(sections.levels[rows], cell_size[rows], width[rows], offsets, search) for rows in batch]
         for rows, (smoothed, tops_of_chunk) in zip(batch, cache.run(_ground_and_tops, surveyed), strict=True):

@@ -25,6 +25,7 @@ from georel.profiles.cover import coverage, is_covered, is_superseded, wide_gaps
 from georel.profiles.cross_sections import CrossSections
 from georel.profiles.reading import COLUMNS, NEAR_LINE, read_cross_sections
 from georel.profiles.settlement import Epoch, compare_epochs, epoch_of_surface, epoch_of_table
+from georel.profiles.store import LevelFile
 from georel.profiles.survey_checks import SurveyChecks
 
 __all__ = ["Stations", "coverage", "read_stations"]
@@ -102,9 +103,9 @@ def _read_surveys(
                     "or lie on top of another, and "
                     f"were left out ({', '.join(strays[:5])}{', …' if len(strays) > 5 else ''})."
                 )
-    tables, checks = {}, SurveyChecks(project.surveys)
+    tables, checks, grounds = {}, SurveyChecks(project.surveys), LevelFile()
     for line in project.lines:
-        reader = _LineReader(project, line, side, settings, family, checks)
+        reader = _LineReader(project, line, side, settings, family, checks, grounds)
         reader.read_surfaces([survey for survey in project.surveys if survey.surface])
         for survey, by_line in surveyed.items():
             if line.id in by_line:
@@ -130,8 +131,10 @@ class _LineReader:
         settings: StationSettings,
         family: Families,
         checks: SurveyChecks,
+        grounds: LevelFile,
     ) -> None:
         self.line, self.side, self.settings, self.family, self.checks = line, water_side, settings, family, checks
+        self.grounds = grounds
         self.rank = {survey: rank for rank, survey in enumerate(project.surveys)}
         self.parts: list[pd.DataFrame] = []
         self.epochs: list[Epoch] = []
@@ -146,17 +149,18 @@ class _LineReader:
         if not reached.any():
             return
         frame = self._frame(chainage[reached])
-        levels, source, shared, own_levels = xs.sample_surfaces(surfaces, frame)
+        sampled = xs.sample_surfaces(surfaces, frame)
+        frame, source = replace(frame, levels=sampled.newest), sampled.source
         cells = np.array([surface.cell_size for surface in surfaces])
         walk = partial(self._crest_envelope, surfaces=surfaces)
         for index, survey in enumerate(surveys):
-            self.checks.look_at(survey, replace(frame, levels=levels), np.flatnonzero(source == index))
-        table = self._read(replace(frame, levels=levels), cells[source], [surveys[index] for index in source], walk)
+            self.checks.look_at(survey, frame, np.flatnonzero(source == index))
+        table = self._read(frame, cells[source], [surveys[index] for index in source], walk)
         table["covers_m"] = self.settings.spacing * 0.65
         if len(surveys) > 1:
             self.epochs += [
-                epoch_of_surface(survey, cell, table, shared, overlap, frame.offsets)
-                for survey, cell, overlap in zip(surveys, cells, own_levels, strict=True)
+                epoch_of_surface(survey, cell, table, sampled.shared_rows, overlap, frame.offsets)
+                for survey, cell, overlap in zip(surveys, cells, sampled.shared_levels, strict=True)
             ]
         self.parts.append(self._with_narrow_dips(table, surfaces))
 
@@ -210,7 +214,7 @@ class _LineReader:
         surveys: list[Survey],
         walk: Callable[[pd.DataFrame], Array] | None = None,
     ) -> pd.DataFrame:
-        reading = read_cross_sections(sections, cell_size, self.settings.crest_search)
+        reading = read_cross_sections(sections, cell_size, self.settings.crest_search, self.grounds)
         table = reading.table.assign(**_whereabouts(sections), cell_size=cell_size)
         table["family"] = self.family(self.line, sections.chainage)
         repair.repair(table, reading.ground, sections.offsets, walk)

@@ -14,8 +14,36 @@ from georel.errors import GeorelError
 MOST_IN_MEMORY = 2**23  # bytes; a short line needs no file
 
 
+class LevelFile:
+    """It is deleted when nothing refers to it any more."""
+
+    def __init__(self) -> None:
+        self.size, self._lock = 0, threading.Lock()
+        self._file = tempfile.SpooledTemporaryFile(MOST_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def append(self, content: bytes) -> None:
+        try:
+            with self._lock:
+                self._file.seek(self.size)
+                self.size += self._file.write(content)
+                self._file.flush()
+        except OSError as error:
+            raise GeorelError(
+                f"The cross-sections cannot be kept in a temporary file ({error}). Free some disk space, or name "
+                "another folder in the environment variable TMPDIR."
+            ) from None
+
+    def read(self, start: int, into: Array) -> None:
+        with self._lock:
+            self._file.seek(start)
+            self._file.readinto(into.data)
+
+
 class LevelStore:
     """Rows of equal length, of which only those asked for are in memory.
+
+    Stores may share a file, if each is complete before the next is made.
 
     >>> store = LevelStore(width=2)
     >>> store.append(np.array([[1.0, 2], [3, 4], [5, 6]]))
@@ -23,42 +51,35 @@ class LevelStore:
     ([[3.0, 4.0], [5.0, 6.0]], [1.0, 2.0])
     """
 
-    def __init__(self, width: int) -> None:
-        self.width, self._count, self._lock = width, 0, threading.Lock()
-        self._file = tempfile.SpooledTemporaryFile(MOST_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+    def __init__(self, width: int, file: LevelFile | None = None) -> None:
+        self.width, self._file = width, file or LevelFile()
+        self._start, self._count = self._file.size, 0
 
     def __len__(self) -> int:
         return self._count
 
+    def _place(self, row: int) -> int:
+        return self._start + row * self.width * np.float32().itemsize
+
     def append(self, levels: Array) -> None:
-        try:
-            with self._lock:
-                self._file.seek(4 * self.width * self._count)
-                self._file.write(levels.astype(np.float32, copy=False).tobytes())
-                self._file.flush()
-        except OSError as error:
-            raise GeorelError(
-                f"The cross-sections cannot be kept in a temporary file ({error}). Free some disk space, or name "
-                "another folder in the environment variable TMPDIR."
-            ) from None
+        assert self._file.size == self._place(self._count)
+        self._file.append(levels.astype(np.float32, copy=False).tobytes())
         self._count += len(levels)
 
     def __getitem__(self, rows: int | slice | Array) -> Array:
         if isinstance(rows, slice):
             rows = np.arange(*rows.indices(self._count))
         if not isinstance(rows, np.ndarray):
-            return self._read(rows, np.empty(self.width, np.float32))
+            return self._read(int(rows), np.empty((1, self.width), np.float32))[0]
         levels = np.empty((len(rows), self.width), np.float32)
         for start, stop in runs(rows - np.arange(len(rows))):
             self._read(int(rows[start]), levels[start:stop])
         return levels
 
     def _read(self, first: int, into: Array) -> Array:
-        with self._lock:
-            self._file.seek(4 * self.width * first)
-            if self._file.readinto(into.data) != into.nbytes:
-                raise IndexError(first)
+        if not 0 <= first <= self._count - len(into):
+            raise IndexError(first)
+        self._file.read(self._place(first), into)
         return into
 
     def rows(self) -> Array:

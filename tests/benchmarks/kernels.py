@@ -122,7 +122,7 @@ def cross_sections(folder):
     chainage = xs.station_chainage(line, 10)
     frame = xs.CrossSections(chainage, line.points(chainage), line.landward(chainage, "right"), offsets, *[None] * 2)
     with parallel.spread():
-        own, (levels, *_) = best(lambda: xs.sample_surfaces([project.surveys[0].surface], frame))
+        own, levels = best(lambda: xs.sample_surfaces([project.surveys[0].surface], frame).newest)
     places, decoding = (
         np.dstack(frame.transects(offsets).places())[: SAMPLED // 2].reshape(-1, 2),
         coasts.decoding(tiles),

@@ -12,7 +12,8 @@ from georel.inputs.accounts import keeping_accounts
 from georel.inputs.project import open_project, read_settings
 from georel.profiles import cross_sections, store
 from georel.profiles.stations import read_stations
-from tests.support.coast import CRS, X0, Y0, Dike, piece, write_layer, write_project, write_raster
+from georel.study.prepare import prepare
+from tests.support.coast import CRS, LOADS, X0, Y0, Dike, piece, write_layer, write_project, write_raster
 
 WEST, EAST = (-20, 300), (300, 620)
 
@@ -77,9 +78,23 @@ def test_a_warning_is_given_again_without_decoding(tmp_path, crests):
     assert crests() == ([6, 6], set(), [warning])
 
 
+def test_a_new_survey_leaves_the_segments_far_from_it_as_they_were_to_the_last_bit(tmp_path):
+    def segments(*surveys):
+        study = prepare(write_project(tmp_path, LOADS, surveys=surveys))
+        return [cache.digest(segment) for segment in study.model.segments]
+
+    dike = Dike(1200, steps=[(400, {"crest": 6.6}), (800, {"crest": 6.0})], built=1, ditch=True)
+    write_layer(tmp_path / "line.gpkg", [piece(0, dike.length)])
+    dike.scan(tmp_path / "old.tif", noise=0.05)
+    dike.scan(tmp_path / "new.tif", noise=0.03, seed=1, span=(100, 200))
+    before, after = segments("old.tif"), segments("old.tif", "new.tif")
+    assert [old == new for old, new in zip(before, after, strict=True)] == [False, True, True]
+
+
 def test_levels_come_back_from_the_disk_as_they_were(monkeypatch):
     monkeypatch.setattr(store, "MOST_IN_MEMORY", 100)
-    levels, kept = np.arange(60, dtype=np.float32).reshape(12, 5), store.LevelStore(5)
+    store.LevelStore(3, file := store.LevelFile()).append(np.ones((2, 3)))
+    levels, kept = np.arange(60, dtype=np.float32).reshape(12, 5), store.LevelStore(5, file)
     for part in np.split(levels, [2, 2, 9]):
         kept.append(part)
         assert (kept[0] == levels[0]).all()
