@@ -1,8 +1,5 @@
 """A cross-section in few points, for drawing and for other programs."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,33 +9,43 @@ from georel.arrays import Array
 from georel.profiles.cross_sections import batches
 from georel.profiles.reading import POINTS
 from georel.profiles.shape import WIDEST_DITCH
+from georel.profiles.store import levels_of
 
 TOLERANCE = 0.04  # m
 
 
 def characteristic_points(stations: pd.DataFrame, offsets: Array) -> tuple[Array, Array]:
     """The offsets and the levels, each as (stations, POINTS). NaN where a station does not show a point."""
-    return _on_the_ground(_read_offsets(stations), stations["ground"], offsets)
+    at, levels = np.full((2, len(stations), len(POINTS)), np.nan)
+    grounds = stations["ground"].to_numpy()
+    if (is_seen := pd.notna(grounds)).any():
+        at[is_seen], levels[is_seen] = _on_the_ground(
+            _read_offsets(stations)[is_seen], levels_of(grounds[is_seen]), offsets
+        )
+    return at, levels
 
 
 def _read_offsets(stations: pd.DataFrame) -> Array:
     return np.column_stack([stations[f"at_{point}"].to_numpy(float) for point in POINTS])
 
 
-def _on_the_ground(at: Array, grounds: Iterable[Any], offsets: Array) -> tuple[Array, Array]:
-    levels = np.full(at.shape, np.nan)
-    for row, stored in enumerate(grounds):
-        if stored is not None and (seen := ~np.isnan(ground := np.asarray(stored))).any():
-            levels[row] = np.interp(at[row], offsets[seen], ground[seen])
+def _on_the_ground(at: Array, ground: Array, offsets: Array) -> tuple[Array, Array]:
+    before = np.clip(np.searchsorted(offsets, at, "right") - 1, 0, len(offsets) - 2)
+    near, far = (np.take_along_axis(ground, column, axis=1).astype(float) for column in (before, before + 1))
+    slope = (far - near) / (offsets[before + 1] - offsets[before])
+    levels = slope * (np.clip(at, offsets[0], offsets[-1]) - offsets[before]) + near
+    for row in np.flatnonzero((np.isnan(levels) & ~np.isnan(at)).any(axis=1)):  # a point lies by a hole
+        if (seen := ~np.isnan(ground[row])).any():
+            levels[row] = np.interp(at[row], offsets[seen], ground[row, seen])
     return np.where(np.isnan(levels), np.nan, at), levels
 
 
 def outlines(stations: pd.DataFrame, offsets: Array) -> list[Array]:
     """Of each, offsets and levels (n, 2) through its characteristic points. It stops at a hole wider than a ditch."""
-    at, ground = _read_offsets(stations), stations["ground"].tolist()
+    at, ground = _read_offsets(stations), stations["ground"].to_numpy()
     lines: list[Array] = []
     for batch in batches(stations["chainage_m"].to_numpy(), len(offsets)):
-        cases = [(np.array([np.asarray(z) for z in ground[rows]]), at[rows], offsets) for rows in batch]
+        cases = [(levels_of(ground[rows]), at[rows], offsets) for rows in batch]
         lines += [line for vertices, ends in cache.run(_outlines, cases) for line in np.split(vertices, ends[:-1])]
     return lines
 

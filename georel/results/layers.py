@@ -1,5 +1,6 @@
 """The rows of the results' layers. `columns.py` says which columns each has."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from math import nan
 from typing import Any
@@ -127,8 +128,10 @@ def _geometries(elements: list[SectionInputs]) -> list[Row]:
 
 def _median_geometry(stations: pd.DataFrame) -> Row:
     names = [column.name for column in (*columns.FIGURES, columns.ORIENTATION, columns.SETTLEMENT)]
-    values = zip(names, stations[names].to_numpy(float).T, strict=True)
-    row = {name: np.median(seen) for name, along in values if len(seen := along[~np.isnan(along)]) > len(along) / 2}
+    ordered = np.sort(np.column_stack([stations[name].to_numpy(float) for name in names]), axis=0)  # NaN comes last
+    seen, column = (~np.isnan(ordered)).sum(axis=0), np.arange(len(names))
+    medians = (ordered[(seen - 1) // 2, column] + ordered[seen // 2, column]) / 2
+    row = dict(itertools.compress(zip(names, medians, strict=True), seen > len(stations) / 2))
     return row | {"crest_min": stations["crest_level"].min(), "orientation": row["orientation"] % 360}
 
 

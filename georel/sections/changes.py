@@ -7,6 +7,7 @@ import numpy as np
 from pyproj import CRS
 from scipy import ndimage
 
+from georel.arrays import Array
 from georel.inputs.history import Record, SectionRecord
 from georel.sections.borders import SAME_PLACE
 from georel.sections.resectioning import counterparts, recorded_lines, relocated
@@ -38,6 +39,7 @@ def compare(before: Record, after: Record) -> list[Change]:
     moved = relocated(before, recorded_lines(after), CRS.from_wkt(after.crs))
     links = counterparts(moved.sections, [(new.line, new.start, new.end) for new in after.sections])
     heirs = np.bincount([index for linked in links for index in linked], minlength=len(moved.sections))
+    differences = {line: _crest_differences(moved, after, line) for line in after.lines}
     changes = []
     for section, linked in zip(after.sections, links, strict=True):
         previous = [moved.sections[index] for index in linked]
@@ -48,7 +50,7 @@ def compare(before: Record, after: Record) -> list[Change]:
             words.append("merged")
         if not words and max(abs(section.start - previous[0].start), abs(section.end - previous[0].end)) >= SAME_PLACE:
             words.append("moved")
-        if crest := _crest_change(moved, after, section):
+        if crest := _crest_change(*differences[section.line], section):
             words.append("raised" if crest > 0 else "lowered")
         if not words and _probability_moved(previous[0], section):
             words.append("reassessed")
@@ -59,18 +61,21 @@ def compare(before: Record, after: Record) -> list[Change]:
     ]
 
 
-def _crest_change(before: Record, after: Record, section: SectionRecord) -> float | None:
-    old, new = before.stations.get(section.line), after.stations.get(section.line)
+def _crest_differences(before: Record, after: Record, line: str) -> tuple[Array, Array]:
+    """The chainages at which both runs saw the crest, and how much it rose there."""
+    old, new = before.stations.get(line), after.stations.get(line)
     if not (old and new and len(old["chainage_m"]) > 1):
-        return None
+        return np.zeros(0), np.zeros(0)
     chainage, known = np.array(new["chainage_m"]), np.array(old["chainage_m"])
     gaps = np.append(np.diff(known), np.inf)
     index = np.searchsorted(known, chainage, "right") - 1
-    seen_before = (gaps[index] <= 2.5 * np.median(gaps)) | (known[index] == chainage)
-    rows = (chainage >= section.start) & (chainage <= section.end) & seen_before
-    if not rows.any():
+    seen = (gaps[index] <= 2.5 * np.median(gaps)) | (known[index] == chainage)
+    return chainage[seen], np.array(new["crest_level"])[seen] - np.interp(chainage[seen], known, old["crest_level"])
+
+
+def _crest_change(chainage: Array, rise: Array, section: SectionRecord) -> float | None:
+    if not len(difference := rise[(chainage >= section.start) & (chainage <= section.end)]):
         return None
-    difference = np.array(new["crest_level"])[rows] - np.interp(chainage[rows], known, old["crest_level"])
     if abs(usual := float(np.median(difference))) >= LEAST_LEVEL_CHANGE:
         return usual
     local = ndimage.median_filter(difference, 3, mode="constant")
