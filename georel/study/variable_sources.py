@@ -154,7 +154,8 @@ class Survey(Column):
 
     def whence(self, name: str, place: Place) -> str:
         assert place.survey is not None
-        return " of ".join(["the survey", *sorted(place.survey.stations["survey_date"].dropna().unique())[-1:]])
+        dates = [date for date in set(place.survey.stations["survey_date"].tolist()) if isinstance(date, str)]
+        return " of ".join(["the survey", *sorted(dates)[-1:]])
 
 
 class AttributeColumn(Column):
