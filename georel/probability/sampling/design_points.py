@@ -11,7 +11,8 @@ from georel.probability.fault_trees import CutSet
 from georel.probability.fields.grid import Grid
 from georel.probability.fields.random_fields import batches_of
 from georel.probability.model import Model, SamplingCentres, Segment, alone
-from georel.probability.sampling.point_centres import PointMargins, first_centres
+from georel.probability.sampling.point_centres import first_centres
+from georel.probability.sampling.point_margins import PointMargins
 from georel.probability.sampling.storm_centres import storms_of
 from georel.probability.sampling.window_centres import all_centres
 

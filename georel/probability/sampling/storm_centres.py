@@ -16,7 +16,8 @@ from georel.probability.fault_trees import CutSet
 from georel.probability.fields.grid import Grid, SegmentBatch
 from georel.probability.model import SamplingCentres, StormKind, WorstOfStorms
 from georel.probability.sampling import form
-from georel.probability.sampling.point_centres import POINTS_AT_ONCE, PointMargins, cells_of, find_centres
+from georel.probability.sampling.point_centres import cells_of, find_centres
+from georel.probability.sampling.point_margins import POINTS_AT_ONCE, PointMargins
 
 SEVERE_U = 3.0  # the storm from which failure is looked for, if no storm fails by itself
 NEGLIGIBLE_STORM = 2e-3  # of the likeliest way to fail on the same segment; such a storm is not evaluated there
