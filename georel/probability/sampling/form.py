@@ -17,6 +17,10 @@ TOLERANCE = 0.02  # on the step. β is stationary at the design point, so it is 
 LONGEST_STEP = 5.0
 STEP_FRACTIONS = np.array([1.0, 0.5, 0.2, 0.05])
 MOST_ITERATIONS = 40
+ROUGH_TOLERANCE, ROUGH_ITERATIONS = 0.25, 8  # for a point that only guides the samples
+SAME_POINT = 1.0  # design points closer together than this are one way to fail
+PARALLEL = 1e-6  # keeps the equations of parallel planes solvable
+LANDMARKS = (2, 4, 8, 16)  # iterations whose points are remembered
 
 
 @dataclass(frozen=True)
@@ -31,19 +35,39 @@ class DesignPoints:
         """Infinite where there is no convergence: a last iterate is no result."""
         return np.where(self.converged, np.linalg.norm(self.point, axis=1), np.inf)
 
+    def of(self, problems: Array) -> "DesignPoints":
+        return DesignPoints(self.point[problems], self.converged[problems])
+
 
 def design_points(
-    margins: Margins, problems: Array, start: Array, fixed_direction: Array | None = None
+    margins: Margins,
+    problems: Array,
+    start: Array,
+    fixed_direction: Array | None = None,
+    roughly: bool = False,
+    known: Array | None = None,
 ) -> DesignPoints:
-    """Iterate from `start`. Along the unit vectors `fixed_direction`, if given, each point stays where it started."""
+    """Iterate from `start`. Along the unit vectors `fixed_direction`, if given, each point stays where it started.
+
+    A search ends at its `known` design point as soon as it comes near. That is NaN where there is none.
+    """
+    tolerance, iterations = (ROUGH_TOLERANCE, ROUGH_ITERATIONS) if roughly else (TOLERANCE, MOST_ITERATIONS)
     point, converged = start.copy(), np.zeros(len(start), dtype=bool)
     fixed_direction = np.zeros_like(start) if fixed_direction is None else fixed_direction
-    active = np.arange(len(start))
-    for _ in range(MOST_ITERATIONS):
+    active, landmark = np.arange(len(start)), start.copy()
+    for iteration in range(1, iterations + 1):
         if not len(active):
             break
         with np.errstate(all="ignore"):
-            point[active], done, lost = _step(margins, problems[active], point[active], fixed_direction[active])
+            moved, done, lost = _step(margins, problems[active], point[active], fixed_direction[active], tolerance)
+        # A long step back to where it was before is a cycle, which would only use up the iterations.
+        lost |= np.linalg.norm(moved - landmark[active], axis=1) < 0.02 * np.linalg.norm(moved - point[active], axis=1)
+        if known is not None:
+            is_back = np.linalg.norm(moved - known[active], axis=1) < SAME_POINT
+            moved[is_back], done = known[active[is_back]], done | is_back
+        point[active] = moved
+        if iteration in LANDMARKS:
+            landmark = point.copy()
         converged[active[done]] = True
         active = active[~done & ~lost]
     return DesignPoints(point, converged)
@@ -97,7 +121,9 @@ def distance_to_failure(margins: Margins, problems: Array, origin: Array, direct
     return np.where(outer < 1, LARGEST_U * outer**2 * (inner > 0), np.inf)
 
 
-def _step(margins: Margins, problems: Array, point: Array, fixed_direction: Array) -> tuple[Array, Array, Array]:
+def _step(
+    margins: Margins, problems: Array, point: Array, fixed_direction: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
     """The next points, which of them are design points, and which problems are given up."""
     here = _planes(margins, problems, point, fixed_direction)
     fixed = (point * fixed_direction).sum(axis=1, keepdims=True) * fixed_direction
@@ -106,7 +132,7 @@ def _step(margins: Margins, problems: Array, point: Array, fixed_direction: Arra
         nearest, multipliers = _nearest_failing(normal, offset)
         step, steepness = fixed[rows] + nearest - point[rows], here.steepness[rows]
         length = np.linalg.norm(step, axis=1)
-        done = (length < TOLERANCE) & (here.z[rows] / steepness < TOLERANCE).all(axis=1)
+        done = (length < tolerance) & (here.z[rows] / steepness < tolerance).all(axis=1)
         # A step must lower the distance plus a penalty for not failing, or the iteration could swing for ever.
         penalty = 2 * np.minimum(multipliers.sum(axis=1), 1e3) + 1
         fractions = np.append(STEP_FRACTIONS, 0) * np.minimum(1, LONGEST_STEP / length)[:, None]
@@ -132,20 +158,26 @@ def _step(margins: Margins, problems: Array, point: Array, fixed_direction: Arra
 
 
 def _nearest_failing(normal: Array, offset: Array) -> tuple[Array, Array]:
-    """The shortest y with normal·y + offset ≤ 0 for every margin, by Hildreth's sweeps over the multipliers."""
+    """The shortest y with normal·y + offset ≤ 0 for every margin, and its multipliers.
+
+    Murty's method: solve with some planes taken as binding, and swap the first one that proves wrong in or out.
+    """
     count = offset.shape[1]
-    multipliers, nearest = np.zeros_like(offset), np.zeros_like(normal[:, 0])
-    moving = np.ones(len(offset), dtype=bool)
-    for _ in range(1 if count == 1 else 60):
-        before = multipliers.copy()
-        for m in range(count):
-            change = np.maximum(np.vecdot(normal[:, m], nearest) + offset[:, m], -multipliers[:, m]) * moving
-            multipliers[:, m] += change
-            nearest -= change[:, None] * normal[:, m]
-        # Each problem stops by itself, so that its result does not depend on the others.
-        if not (moving := np.abs(multipliers - before).max(axis=1) > 1e-4).any():
-            break
-    return nearest, multipliers
+    multipliers = np.maximum(offset, 0)
+    if count > 1:
+        cosines = np.nan_to_num(normal @ np.swapaxes(normal, 1, 2)) + PARALLEL * np.eye(count)
+        binding, unsolved = np.arange(count) == offset.argmax(axis=1)[:, None], np.arange(len(offset))
+        for _ in range(4 * count):
+            planes, matrix, distance = binding[unsolved], cosines[unsolved], offset[unsolved]
+            system = np.where(planes[:, None] & planes[..., None], matrix, np.eye(count))
+            solution = np.linalg.solve(system, np.where(planes, distance, 0)[..., None])
+            multipliers[unsolved] = np.maximum(solution[..., 0], 0)
+            is_wrong = np.where(planes, solution[..., 0] < 0, distance - (matrix @ solution)[..., 0] > 1e-6)
+            first_wrong, is_open = is_wrong.argmax(axis=1), is_wrong.any(axis=1)
+            if not len(unsolved := unsolved[is_open]):
+                break
+            binding[unsolved, first_wrong[is_open]] ^= True
+    return -(multipliers[..., None] * normal).sum(axis=1), multipliers
 
 
 def may_fail(margins: Margins, problems: Array, points: Array) -> Array:
@@ -155,12 +187,12 @@ def may_fail(margins: Margins, problems: Array, points: Array) -> Array:
 
 def pull_in(margins: Margins, problems: Array, failing: Array) -> Array:
     """Move failing points towards the origin, as far as they keep failing."""
-    inner, outer = np.zeros((len(failing), 1)), np.ones((len(failing), 1))
-    for _ in range(8):
-        middle = (inner + outer) / 2
-        fails = may_fail(margins, problems, (middle * failing)[:, None])
-        inner, outer = np.where(fails, inner, middle), np.where(fails, middle, outer)
-    return outer * failing
+    scale = np.ones((len(failing), 1))
+    for step in (1 / 16, 1 / 256):
+        nearer = scale - step * np.arange(1, 16)
+        fails = may_fail(margins, problems, nearer[..., None] * failing[:, None])
+        scale -= step * np.cumprod(fails, axis=1).sum(axis=1, keepdims=True)
+    return scale * failing
 
 
 def search_by_sampling(margins: Margins, problems: Array, failing: Array) -> Array:

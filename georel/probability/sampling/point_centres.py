@@ -5,16 +5,19 @@ centre is so seldom sampled that it goes unnoticed, hence the care taken here to
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from georel.arrays import Array, ranges, runs
+from georel.arrays import Array, runs
 from georel.probability.fields.grid import COARSE_PER_LENGTH, Grid
 from georel.probability.model import SamplingCentres
 from georel.probability.sampling import form
 from georel.probability.sampling.point_margins import PointMargins
-from georel.probability.sampling.ways_to_fail import explore
+from georel.probability.sampling.ways_to_fail import Ways, explore, follow
+
+MOST_SCOUTS = 10  # grid points of a segment that are searched in full; the others try the ways that those found
 
 
 def find_centres(
@@ -37,22 +40,65 @@ def find_centres(
     kept = np.sort(np.unique(np.column_stack([cell, twin])[keep], axis=0, return_index=True)[1])
     indices, twin = indices[keep][kept], twin[keep][kept]
 
-    used = np.unique(twin)
-    explored = explore(margins, distinct[used], form.DesignPoints(first.point[used], first.converged[used]))
-    influence = margins.influence(distinct[used][explored.problem], explored.point)
-    # Every grid point gets the points of the problem that it shares.
-    order = np.argsort(explored.problem, kind="stable")
-    bounds = np.searchsorted(used[explored.problem[order]], [twin, twin + 1])
-    pick = order[ranges(bounds[0], bounds[1] - bounds[0])]
-    grid_points = margins.batch.grid_points[np.repeat(indices, bounds[1] - bounds[0])]
-    mean_shift, beta = margins.mean_shift(explored.point), np.linalg.norm(explored.point, axis=1)
-    columns = (mean_shift, beta, explored.log_weight, influence, explored.storm_offset, explored.converged)
+    ways = _ways(grid, margins, indices, distinct, twin, first)
+    influence = margins.influence(distinct[twin[ways.problem]], ways.point)
+    grid_points = margins.batch.grid_points[indices[ways.problem]]
+    mean_shift, beta = margins.mean_shift(ways.point), np.linalg.norm(ways.point, axis=1)
+    columns = (
+        grid.chainage[grid_points],
+        mean_shift,
+        beta,
+        ways.log_weight,
+        influence,
+        ways.storm_offset,
+        ways.converged,
+    )
     for begin, end in runs(grid.segment[grid_points]):
-        of_segment: list[Any] = [column[pick[begin:end]] for column in columns]
-        yield (
-            int(grid.segment[grid_points[begin]]),
-            SamplingCentres(margins.cut_set, margins.variables, grid.chainage[grid_points[begin:end]], *of_segment),
-        )
+        of_segment: list[Any] = [column[begin:end] for column in columns]
+        yield int(grid.segment[grid_points[begin]]), SamplingCentres(margins.cut_set, margins.variables, *of_segment)
+
+
+def _ways(
+    grid: Grid, margins: PointMargins, indices: Array, distinct: Array, twin: Array, first: form.DesignPoints
+) -> Ways:
+    """Of each grid point in turn. Its problem is that of `distinct[twin]`, to which `first` belongs."""
+
+    def searched(rows: Array) -> Ways:
+        used, place = np.unique(twin[rows], return_inverse=True)
+        return explore(margins, distinct[used], first.of(used)).shared_out(place)
+
+    scout, traits = np.arange(len(indices)), margins.traits(grid, indices)
+    for start, stop in runs(grid.segment[margins.batch.grid_points[indices]]):
+        scout[start:stop] = start + _scouts(traits[start:stop], twin[start:stop], first.of(twin[start:stop]))
+    of_scouts = searched(scout)
+    is_scout = twin == twin[scout]
+    ways = of_scouts[is_scout[of_scouts.problem]]
+    if len(followers := np.flatnonzero(~is_scout)):
+        problems = twin[followers]
+        followed, unlike = follow(margins, distinct[problems], first.of(problems), of_scouts.shared_out(followers))
+        ways += replace(followed, problem=followers[followed.problem])
+        if len(unlike):
+            apart = searched(followers[unlike])
+            ways += replace(apart, problem=followers[unlike][apart.problem])
+    return ways[np.argsort(ways.problem, kind="stable")]
+
+
+def _scouts(traits: Array, twin: Array, first: form.DesignPoints) -> Array:
+    """For each grid point of a segment, the likest of a few: the weakest, and then each time the least like those."""
+    if len(np.unique(twin)) <= MOST_SCOUTS:
+        return np.arange(len(twin))
+    beta = np.where(first.converged, first.beta, 0)
+    traits = np.column_stack([traits, 4 * beta])
+    direction = first.point * np.divide(1, beta, out=np.zeros_like(beta), where=beta > 0)[:, None]
+    place = np.hstack([traits / np.maximum(np.ptp(traits, axis=0), 4), 2 * direction])
+    scout, distance = np.zeros(len(twin), dtype=int), np.full(len(twin), np.inf)
+    chosen = first.beta.argmin()
+    for _ in range(MOST_SCOUTS):
+        to_chosen = np.linalg.norm(place - place[chosen], axis=1)
+        scout[to_chosen < distance] = chosen
+        distance = np.minimum(distance, to_chosen)
+        chosen = distance.argmax()
+    return scout
 
 
 def first_centres(margins: PointMargins, companions: bool) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from georel.arrays import Array, runs
+from georel.probability.distributions.families import Distribution
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.grid import Grid, SegmentBatch
 from georel.probability.fields.random_fields import cholesky, point_correlation
@@ -48,28 +49,35 @@ class PointMargins:
     def margins(self, indices: Array, u_values: dict[str, Array]) -> list[Array]:
         return self.batch.margins(self.cut_set, indices, u_values)
 
+    def traits(self, grid: Grid, indices: Array) -> Array:
+        """(grid points, traits): the median and spread of each variable that varies, in steps too small to matter."""
+        varying = self._varying(indices)
+        if not varying:
+            return np.zeros((len(indices), 0))
+        medians, spreads = (np.column_stack([along.value(u) for along in varying.values()]) for u in (0.0, 1.0))
+        spreads = np.abs(spreads - medians)
+        steps = np.empty_like(medians)
+        for start, stop in runs(grid.segment[self.batch.grid_points[indices]]):
+            least, largest = spreads[start:stop].min(axis=0), np.abs(medians[start:stop]).max(axis=0)
+            steps[start:stop] = np.where(least > 0, ALIKE * least, ALIKE_CONSTANT * largest) + 1e-300
+        steps[:, np.isin(list(varying), self.places)] = ALIKE_PLACE
+        return np.hstack([medians / steps, spreads / steps])
+
+    def _varying(self, indices: Array) -> dict[str, Distribution]:
+        distributions = {name: self.batch.distributions[name] for name in self.batch.example.variables(self.cut_set)}
+        return {name: distribution.at(indices) for name, distribution in distributions.items() if distribution.varies}
+
     def twins(self, grid: Grid, indices: Array) -> Array:
         """For each grid point, one whose centres will do for it. A section's never depend on another's inputs."""
-        names = [name for name in self.batch.example.variables(self.cut_set) if self.batch.distributions[name].varies]
-        varying = [self.batch.distributions[name].at(indices) for name in names]
-        is_place = np.isin(names, self.places)
-        if not varying:
+        traits = self.traits(grid, indices)
+        if not traits.size:
             return np.full(len(indices), indices[0])
-        medians, spreads = (np.column_stack([distribution.value(u) for distribution in varying]) for u in (0.0, 1.0))
-        spreads = np.abs(spreads - medians)
+        segment = grid.segment[self.batch.grid_points[indices]]
+        order = np.lexsort(traits.T[::-1])  # the lowest stands for the others, as suits a crest
         alike = np.arange(len(indices))
-        for start, stop in runs(grid.segment[self.batch.grid_points[indices]]):
-            median, spread = medians[start:stop], spreads[start:stop]
-            least = spread.min(axis=0)
-            step = np.where(least > 0, ALIKE * least, ALIKE_CONSTANT * np.abs(median).max(axis=0)) + 1e-300
-            step[is_place] = ALIKE_PLACE
-            order = np.lexsort(median.T[::-1])  # the lowest stands for the others, as suits a crest
-            classes = np.hstack([median // step, spread // step])
-            alike[start + order] = start + order[_first_equal(classes[order])]
-        parameters = [
-            values for distribution in varying for values in distribution.parameters.values() if np.ndim(values)
-        ]
-        return indices[alike[_first_equal(np.column_stack(parameters)[alike])]]
+        alike[order] = order[_first_equal(np.column_stack([segment, np.floor(traits) + 0.0])[order])]
+        parameters = (values for along in self._varying(indices).values() for values in along.parameters.values())
+        return indices[alike[_first_equal(np.column_stack(list(filter(np.ndim, parameters)))[alike])]]
 
     def mean_shift(self, points: Array) -> Array:
         return np.linalg.solve(self.factor.T, points.T).T

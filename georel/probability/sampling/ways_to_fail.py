@@ -1,11 +1,11 @@
 """All the design points of a grid point, each with its companions at milder and stronger storms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from georel.arrays import Array
+from georel.arrays import Array, ranges
 from georel.probability.distributions.families import LARGEST_U
 from georel.probability.sampling import form
 from georel.probability.sampling.point_margins import POINTS_AT_ONCE, PointMargins
@@ -16,6 +16,9 @@ STORM_SHARE = 0.2  # the most that each of them weighs, against the design point
 PROBES = 128
 RIVALS = 4  # further design points looked for at each grid point
 RIVAL_DISTANCE = 3.0  # a design point this much further out than the nearest adds nothing
+SAME_WAY = 0.9  # the least cosine between the design points of two grid points that fail alike
+MINOR_WAY = 1.5  # in β; a way to fail that lies this far beyond a scout's nearest may be absent at a follower
+LADDER = np.array([0.5, 0.7, 0.85, 1.0, 1.15, 1.35, 1.6, 2.0, 3.0])  # multiples of a scout's design point
 
 
 @dataclass(frozen=True)
@@ -27,25 +30,77 @@ class Ways:
     log_weight: Array
     storm_offset: Array
     converged: Array
+    rank: Array  # the number of the design point, or of the one that it accompanies, within its problem
+
+    def __getitem__(self, rows: Array) -> "Ways":
+        return Ways(*(column[rows] for column in vars(self).values()))
+
+    def __add__(self, other: "Ways") -> "Ways":
+        return Ways(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def shared_out(self, problems: Array) -> "Ways":
+        """Those of each of these problems in turn, numbered by their place in that list."""
+        order = np.argsort(self.problem, kind="stable")
+        first, stop = np.searchsorted(self.problem[order], [problems, problems + 1])
+        return replace(
+            self[order[ranges(first, stop - first)]], problem=np.repeat(np.arange(len(problems)), stop - first)
+        )
 
 
 def explore(margins: PointMargins, indices: Array, first: form.DesignPoints) -> Ways:
-    """All the design points of each grid point, each with its companions at other storms."""
-    problem, point, converged = _with_rivals(margins, indices, first)
+    """By a full search at each grid point, of which FORM from the origin has given the `first` design point."""
+    problem, rank, point, converged = _with_rivals(margins, indices, first)
     beta = np.linalg.norm(point, axis=1)
-    parts = [Ways(problem, point, log_ndtr(-beta), np.zeros(len(problem)), converged)]
     bends = np.flatnonzero(beta > 0) if point.shape[1] > 1 else np.arange(0)
     base, offset = np.repeat(bends, len(STORM_OFFSETS)), np.tile(STORM_OFFSETS, len(bends))
     storm = _storm_direction(point[base], margins.yearly)
-    other = form.design_points(
-        margins, indices[problem[base]], point[base] + offset[:, None] * storm, fixed_direction=storm
-    )
+    start = point[base] + offset[:, None] * storm
+    other = form.design_points(margins, indices[problem[base]], start, storm, roughly=True)
     # Half the exponent of the ratio of densities: generous to the less likely, where heavy weights would arise.
     closeness = np.minimum(np.log(3) - (other.beta**2 - beta[base] ** 2) / 4, 0)
     log_weight = log_ndtr(-beta[base]) + np.log(STORM_SHARE) + closeness
-    good = closeness > np.log(0.01)
-    parts.append(Ways(problem[base][good], other.point[good], log_weight[good], offset[good], other.converged[good]))
-    return Ways(*(np.concatenate(columns) for columns in zip(*(vars(part).values() for part in parts), strict=True)))
+    companions = Ways(problem[base], other.point, log_weight, offset, other.converged, rank[base])
+    design_points = Ways(problem, point, log_ndtr(-beta), np.zeros(len(problem)), converged, rank)
+    return design_points + companions[closeness > np.log(0.01)]
+
+
+def follow(margins: PointMargins, indices: Array, first: form.DesignPoints, of_scouts: Ways) -> tuple[Ways, Array]:
+    """Move a scout's ways to fail onto each grid point. Also gives the problems that fail unlike their scout."""
+    leading = of_scouts[of_scouts.storm_offset == 0]
+    problem, distance = leading.problem, np.linalg.norm(leading.point, axis=1)
+    with np.errstate(all="ignore"):
+        is_first = np.vecdot(leading.point, first.point[problem]) / (distance * first.beta[problem]) > SAME_WAY
+    point = first.point[problem]
+    point[~is_first] = _edge_of_failure(margins, indices[problem[~is_first]], leading.point[~is_first])
+    is_found = ~np.isnan(point[:, 0])
+
+    nearest = np.full(len(indices), np.inf)
+    np.minimum.at(nearest, problem, distance)
+    is_unlike = ~np.isfinite(nearest) | (first.converged & ~np.isin(np.arange(len(indices)), problem[is_first]))
+    is_unlike[problem[~is_found & (distance < nearest[problem] + MINOR_WAY)]] = True
+
+    # A companion keeps its place beside its design point.
+    row = np.zeros((len(indices), RIVALS + 1), dtype=int)
+    row[problem, leading.rank] = np.arange(len(problem))
+    base = row[of_scouts.problem, of_scouts.rank]
+    gain = log_ndtr(-np.linalg.norm(point, axis=1)) - leading.log_weight
+    moved = replace(
+        of_scouts,
+        point=of_scouts.point + (point - leading.point)[base],
+        log_weight=of_scouts.log_weight + gain[base],
+        converged=of_scouts.converged | is_first[base],
+    )
+    return moved[is_found[base] & ~is_unlike[moved.problem]], np.flatnonzero(is_unlike)
+
+
+def _edge_of_failure(margins: PointMargins, indices: Array, points: Array) -> Array:
+    """On the rays through these points. NaN where it is not on the ladder."""
+    z = margins(indices, LADDER[:, None] * points[:, None]).max(axis=2)
+    rows, rung = np.arange(len(z)), (~(z >= 0)).argmax(axis=1)
+    with np.errstate(all="ignore"):
+        back = np.nan_to_num(z[rows, rung] / (z[rows, rung] - z[rows, rung - 1])).clip(0, 1)
+    scale = np.where(rung > 0, LADDER[rung] - back * (LADDER[rung] - LADDER[rung - 1]), np.nan)
+    return np.where(scale * np.linalg.norm(points, axis=1) < LARGEST_U, scale, np.nan)[:, None] * points
 
 
 def _storm_direction(points: Array, yearly: Array) -> Array:
@@ -57,7 +112,7 @@ def _storm_direction(points: Array, yearly: Array) -> Array:
     return direction / np.linalg.norm(direction, axis=1, keepdims=True)
 
 
-def _with_rivals(margins: PointMargins, indices: Array, first: form.DesignPoints) -> tuple[Array, Array, Array]:
+def _with_rivals(margins: PointMargins, indices: Array, first: form.DesignPoints) -> tuple[Array, ...]:
     """FORM from the origin finds one way to fail. Start it again from failing points in other directions."""
     count, size = first.point.shape
     points, beta = np.zeros((count, RIVALS + 1, size)), np.full((count, RIVALS + 1), np.inf)
@@ -68,7 +123,8 @@ def _with_rivals(margins: PointMargins, indices: Array, first: form.DesignPoints
 
     problem, slot, start = _probe(margins, indices, first)
     start = form.pull_in(margins, indices[problem], start)
-    rival = form.design_points(margins, indices[problem], start)
+    known = np.where(first.converged[:, None], first.point, np.nan)
+    rival = form.design_points(margins, indices[problem], start, known=known[problem])
     points[problem, slot] = rival.point
     beta[problem, slot] = rival.beta
     converged[problem, slot] = rival.converged
@@ -83,9 +139,9 @@ def _with_rivals(margins: PointMargins, indices: Array, first: form.DesignPoints
     for later in range(1, RIVALS + 1):
         for earlier in range(later):
             a, b = order[:, earlier], order[:, later]
-            is_same = np.linalg.norm(points[rows, a] - points[rows, b], axis=1) < 1.0
+            is_same = np.linalg.norm(points[rows, a] - points[rows, b], axis=1) < form.SAME_POINT
             keep[rows, b] &= ~(keep[rows, a] & is_same)
-    return np.nonzero(keep)[0], points[keep], converged[keep]
+    return *np.nonzero(keep), points[keep], converged[keep]
 
 
 def _probe(margins: PointMargins, indices: Array, first: form.DesignPoints) -> tuple[Array, Array, Array]:
@@ -99,14 +155,13 @@ def _probe(margins: PointMargins, indices: Array, first: form.DesignPoints) -> t
         [3, 8, 18, LARGEST_U],
     )
     distance = np.full((len(indices), len(directions)), np.inf)
-    rows = max(POINTS_AT_ONCE // len(directions), 1)
-    for start in range(0, len(indices), rows):
-        part = slice(start, start + rows)
-        for radius in radii[part].T[::-1]:
-            fails = form.may_fail(margins, indices[part], radius[:, None, None] * directions)
-            distance[part] = np.where(fails, radius[:, None], distance[part])
+    probed, rows = np.flatnonzero(first.beta > 0), max(POINTS_AT_ONCE // (4 * len(directions)), 1)
+    for part in np.split(probed, range(rows, len(probed), rows)):
+        radius = radii[part, :, None]
+        points = (radius[..., None] * directions).reshape(len(part), 4 * len(directions), size)
+        fails = form.may_fail(margins, indices[part], points).reshape(len(part), 4, len(directions))
+        distance[part] = np.where(fails, radius, np.inf).min(axis=1)
 
-    distance[first.beta == 0] = np.inf
     known = np.where(first.converged[:, None], first.point, 0)
     known = known / np.maximum(np.linalg.norm(known, axis=1, keepdims=True), 1e-12)
     # What lies behind the design point's own tangent plane is covered already.
