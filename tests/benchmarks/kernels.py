@@ -69,12 +69,13 @@ def fields(folder):
 
     def draw():
         own = fields_of(line)
-        return own.grid.chainage, own.matrix @ white_noise(own.streams(0), count)
+        chainage = own.grid.chainage
+        return chainage, own.at("R", np.arange(len(chainage)), white_noise(own.streams(0), count))
 
     own, (chainage, values) = best(draw)
     generator = gstools.SRF(gstools.Gaussian(dim=1, len_scale=0.886 * length))
     other = best(lambda: [generator(chainage, seed=seed) for seed in range(4)])[0] * count / 4
-    lags = np.arange(0, 60, 4)
+    lags = np.arange(10)
     found = [np.mean(values[lag:] * values[: len(values) - lag]) for lag in lags]
     gap = np.abs(found - np.exp(-((chainage[lags] / length) ** 2))).max()
     yield (

@@ -9,10 +9,14 @@ from tests.support.engine import model, variable
 
 
 def covariance(fields, first, second):
-    grid_points = np.arange(len(fields.grid.chainage))
-    return (
-        fields.matrix[fields.rows(first, grid_points)] @ fields.matrix[fields.rows(second, grid_points)].T
-    ).toarray()
+    grid_points, unit_noise = np.arange(len(fields.grid.chainage)), np.eye(fields.size)
+    return fields.at(first, grid_points, unit_noise) @ fields.at(second, grid_points, unit_noise).T
+
+
+def halfway(fields, name, noise):
+    """Between the grid points of a single segment: (gaps, samples)."""
+    gaps, samples = np.indices((len(fields.grid.chainage) - 1, noise.shape[1])).reshape(2, -1)
+    return fields.between(name, gaps, np.full(len(gaps), 0.5), noise, samples).reshape(-1, noise.shape[1])
 
 
 def distances(fields):
@@ -26,6 +30,16 @@ def test_the_field_has_its_correlation_across_section_borders():
     )
 
 
+def test_the_field_has_its_correlation_between_the_grid_points_too():
+    both = {"a": variable(d=100, r=0.3), "b": variable(d=250)}
+    fields = fields_of(model("a + b", both, borders=(0, 700), correlations={"ab": 0.4}))
+    x, unit_noise = fields.grid.chainage, np.eye(fields.size)
+    apart = np.subtract.outer((x[1:] + x[:-1]) / 2, x)
+    for name, rho in {"a": 0.3 + 0.7 * np.exp(-((apart / 100) ** 2)), "b": np.exp(-((apart / 250) ** 2))}.items():
+        on_grid = fields.at(name, np.arange(len(x)), unit_noise)
+        np.testing.assert_allclose(halfway(fields, name, unit_noise) @ on_grid.T, rho, atol=5e-4)
+
+
 def test_the_field_runs_on_round_a_ring():
     fields = fields_of(model("a", {"a": variable(d=100)}, borders=(0, 400, 1000), rings={"1": 1000.0}))
     round_the_ring = np.minimum(distances(fields), 1000 - distances(fields))
@@ -34,7 +48,7 @@ def test_the_field_runs_on_round_a_ring():
 
 def test_a_ring_much_shorter_than_the_correlation_length_has_one_value():
     fields = fields_of(model("a", {"a": variable(d=3000)}, borders=(0, 200), rings={"1": 200.0}))
-    np.testing.assert_allclose(covariance(fields, "a", "a"), 1)
+    np.testing.assert_allclose(covariance(fields, "a", "a"), 1, rtol=1e-6)
 
 
 def test_cross_correlated_fields_keep_their_own_correlation_lengths():
@@ -79,6 +93,13 @@ def test_measurements_condition_the_field_as_kriging_does():
     np.testing.assert_allclose(
         covariance(fields, "a", "a") * np.outer(sd, sd), rho(x, 0 * x, x, 0 * x) - weights @ cross.T, atol=2e-3
     )
+    middles = (x[1:] + x[:-1]) / 2
+    cross = rho(middles, 0 * middles, at, beside)
+    weights = cross @ np.linalg.inv(rho(at, beside, at, beside) + np.diag(error**2))
+    mean = halfway(fields, "a", np.zeros((fields.size, 1)))
+    np.testing.assert_allclose(mean[:, 0], weights @ u, atol=3e-3)
+    variance = ((halfway(fields, "a", np.eye(fields.size)) - mean) ** 2).sum(axis=1)
+    np.testing.assert_allclose(variance, 1 - (weights * cross).sum(axis=1), atol=2e-3)
 
 
 def test_white_noise_is_standard_normal_and_independent():

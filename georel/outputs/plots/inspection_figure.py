@@ -57,12 +57,12 @@ def _fields(found: Inspection) -> list[Panel]:
     names = sorted((name for name in fields.is_local if fields.is_local[name]), key=lambda n: -influence.get(n, 0))
     if not names or not np.ptp(grid.chainage):
         return []
-    u_values = fields.matrix @ white_noise(fields.streams(found.study.project.settings.analysis.seed), SAMPLES)
+    noise = white_noise(fields.streams(found.study.project.settings.analysis.seed), SAMPLES)
 
     def draw(axes: Axes, name: str) -> None:
         values = np.full((len(grid.chainage), SAMPLES), np.nan)
         for batch in (batch for batch in fields.batches if name in batch.distributions):
-            own = u_values[fields.rows(name, batch.grid_points)]
+            own = fields.at(name, batch.grid_points, noise)
             values[batch.grid_points] = (
                 batch.distributions[name].at(np.arange(len(batch.grid_points))[:, None]).value(own)
             )

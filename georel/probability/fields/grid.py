@@ -12,7 +12,7 @@ from georel.probability.distributions.families import Distribution
 from georel.probability.model import Segment
 
 # A grid misses failures between its grid points: about 9 % at a pitch of d/4, falling with the pitch squared.
-# Every sample is evaluated on the coarse grid points, and on the fine ones only where it could fail in between.
+# Every sample is evaluated at the grid points, and at the fine pitch only where it could fail in between.
 COARSE_PER_LENGTH = 4
 FINE_PER_LENGTH = 24
 MOST_GRID_POINTS = 5_000_000
@@ -60,6 +60,15 @@ class SegmentBatch:
             list(self.distributions), lambda name: self.distributions[name].at(indices).value(u_values.get(name, 0.0))
         )
 
+    def between(self, name: str, indices: Array, fraction: Array) -> Distribution:
+        """That far on from each grid point to the next."""
+        distribution = self.distributions[name]
+        parameters = {
+            key: values[indices] + fraction * (values[indices + 1] - values[indices]) if np.ndim(values) else values
+            for key, values in distribution.parameters.items()
+        }
+        return Distribution(distribution.family, parameters)
+
     def margins(self, mechanisms: Sequence[str], indices: Array, u_values: Mapping[str, Array]) -> list[Array]:
         """Z of each mechanism, in the shape to which the indices and the values of u broadcast."""
         shape = np.broadcast_shapes(indices.shape, *{u.shape for u in u_values.values()})
@@ -77,22 +86,26 @@ class Grid:
 
     def __init__(self, segments: Sequence[Segment], ends_only: bool = False) -> None:
         self.segments = segments
-        _refuse_if_too_fine(segments)
-        if ends_only:
-            layouts = [(segment.chainage[[0, -1]], np.ones(2, dtype=bool)) for segment in segments]
-        else:
-            layouts = [_layout(segment) for segment in segments]
-        self.counts = np.array([len(chainage) for chainage, _ in layouts])
+        self.lengths = np.array([segment.shortest_correlation_length(segment.tree.mechanisms) for segment in segments])
+        _refuse_if_too_fine(segments, self.lengths)
+        layouts = [
+            segment.chainage[[0, -1]] if ends_only else _layout(segment, length)
+            for segment, length in zip(segments, self.lengths, strict=True)
+        ]
+        self.counts = np.array(list(map(len, layouts)))
         self.starts = np.cumsum(self.counts) - self.counts
-        self.chainage = np.concatenate([chainage for chainage, _ in layouts])
-        self.is_coarse = np.concatenate([is_coarse for _, is_coarse in layouts])
+        self.chainage = np.concatenate(layouts)
         self.segment = np.repeat(np.arange(len(segments)), self.counts)
 
     def nearest(self, segment: int, chainage: Array) -> Array:
-        """The coarse grid points of a segment that lie nearest."""
+        """The grid points of a segment that lie nearest."""
         start = self.starts[segment]
-        grid_points = start + np.flatnonzero(self.is_coarse[start : start + self.counts[segment]])
-        return grid_points[nearest(chainage, self.chainage[grid_points])]
+        return start + nearest(chainage, self.chainage[start : start + self.counts[segment]])
+
+    def fine_steps(self, grid_points: Array) -> Array:
+        """Into how many steps of the fine pitch the gap after each of them is cut."""
+        gaps = self.chainage[grid_points + 1] - self.chainage[grid_points]
+        return _steps(gaps, self.lengths[self.segment[grid_points]] / FINE_PER_LENGTH, least=1)
 
     @cached_property
     def batches(self) -> list[SegmentBatch]:
@@ -131,8 +144,7 @@ class Grid:
         return float(stacked[0]) if (stacked == stacked[0]).all() else stacked
 
 
-def _refuse_if_too_fine(segments: Sequence[Segment]) -> None:
-    lengths = np.array([segment.shortest_correlation_length(segment.tree.mechanisms) for segment in segments])
+def _refuse_if_too_fine(segments: Sequence[Segment], lengths: Array) -> None:
     spans = np.array([segment.chainage[-1] - segment.chainage[0] for segment in segments])
     if FINE_PER_LENGTH * (spans / lengths).sum() > MOST_GRID_POINTS:
         raise GeorelError(
@@ -141,12 +153,13 @@ def _refuse_if_too_fine(segments: Sequence[Segment]) -> None:
         )
 
 
-def _layout(segment: Segment) -> tuple[Array, Array]:
-    length = segment.shortest_correlation_length(segment.tree.mechanisms)
+def _layout(segment: Segment, length: float) -> Array:
     knots = _knots(segment)
+    gaps = np.diff(knots)
     # Three grid points at least, since it takes three to see the margin bend.
-    coarse, _ = _subdivide(knots, length / COARSE_PER_LENGTH, least=2 if len(knots) == 2 else 1)
-    return _subdivide(coarse, length / FINE_PER_LENGTH, least=1)
+    steps = _steps(gaps, length / COARSE_PER_LENGTH, least=2 if len(knots) == 2 else 1)
+    points = np.repeat(knots[:-1], steps) + ranges(np.zeros_like(steps), steps) * np.repeat(gaps / steps, steps)
+    return np.append(points, knots[-1])
 
 
 def _knots(segment: Segment) -> Array:
@@ -161,10 +174,5 @@ def _knots(segment: Segment) -> Array:
     return knots[needed]
 
 
-def _subdivide(knots: Array, pitch: float, least: int) -> tuple[Array, Array]:
-    """Points no further apart than the pitch, and which of them are the knots."""
-    gaps = np.diff(knots)
-    parts = np.maximum(np.ceil(gaps / pitch - 1e-9), least).astype(int)
-    step = ranges(np.zeros_like(parts), parts)
-    points = np.repeat(knots[:-1], parts) + step * np.repeat(gaps / parts, parts)
-    return np.append(points, knots[-1]), np.append(step == 0, True)
+def _steps(gaps: Array, pitch: Array | float, least: int) -> Array:
+    return np.maximum(np.ceil(gaps / pitch - 1e-9), least).astype(int)

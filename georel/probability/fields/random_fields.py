@@ -1,16 +1,18 @@
-"""Correlated standard normal fields, as one sparse linear map from white noise to the grid points of a grid."""
+"""Correlated standard normal fields, as linear maps from white noise to the points of a grid."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from georel.arrays import Array
 from georel.errors import GeorelError
-from georel.probability.fields.conditioning import condition, given
+from georel.probability.fields.blocks import Block, in_blocks, product
+from georel.probability.fields.conditioning import Conditioned, given
 from georel.probability.fields.grid import Grid, SegmentBatch
-from georel.probability.fields.kernels import EMPTY, Triplets, combined, kernels, stacked
+from georel.probability.fields.kernels import Lattice
 from georel.probability.model import Model
 
 WIDEST_RATIO = 100  # of the correlation lengths of cross-correlated fields, which share one lattice
@@ -60,33 +62,76 @@ class _Variation:
         return self.per_feature or bool(np.isfinite(self.length).any())
 
 
+@dataclass(frozen=True)
+class _Mixed:
+    """A variable's u: a line-wide part and a local part of the noise of each variable that it is correlated with."""
+
+    segment: Array  # of each grid point
+    residual: Array  # on each segment
+    local: Callable[..., tuple[Array, Array]] | None  # as `Lattice.kernel`, with its width given
+    first_columns: Array  # of each of those variables' noise
+    shares: Array
+
+    def _entries(self, grid_points: Array, fraction: Array | None = None) -> tuple[Array, Array]:
+        if self.local is None:
+            return self.first_columns[None], self.shares[None]
+        residual = self.residual[self.segment[grid_points], None].astype(np.float32)
+        nodes, weights = self.local(grid_points, fraction=fraction)
+        columns = 1 + nodes
+        if residual.any():
+            columns = np.hstack([np.zeros_like(columns[:, :1]), columns])
+            weights = np.hstack([np.sqrt(residual), np.sqrt(1 - residual) * weights])
+        if len(self.shares) == 1:
+            return columns + self.first_columns[0], weights * np.float32(self.shares[0])
+        return np.hstack([columns + first for first in self.first_columns]), np.kron(self.shares, weights)
+
+    def block(self, grid_points: Array) -> Block:
+        return Block.of(*self._entries(grid_points))
+
+    def between(self, grid_points: Array, fraction: Array, noise: Array, samples: Array) -> Array:
+        columns, weights = self._entries(grid_points, fraction)
+        return (weights * noise.take(columns * noise.shape[1] + samples[:, None])).sum(axis=1)
+
+
 class Fields:
-    """`matrix @ noise` gives the values of u: a row for each grid point of a field, one for a line-wide variable."""
+    """The values of u of all the random variables of a grid, from white noise (size, samples)."""
 
     def __init__(self, grid: Grid, model: Model) -> None:
         self.grid, self.model = grid, model
         self.batches = grid.batches
-        self.first_row: dict[str, int] = {}
+        self.size = 0
         self.is_local: dict[str, bool] = {}
+        self._variables: dict[str, _Mixed | Conditioned] = {}
         self._sources: list[tuple[tuple[object, ...], int]] = []  # the key and size of each block of noise
-        self._rows = self._columns = 0
         self._yearly: list[bool] = []  # for each source
         self._lines, line = np.unique([segment.line for segment in grid.segments], return_inverse=True)
         self._line = line[grid.segment]
         names = sorted(
             {name for batch in grid.batches for name in batch.random_variables(batch.example.tree.mechanisms)}
         )
-        parts = []
         for group in _correlated_groups(model, names):
             group.sort(key=self._is_yearly)  # so that drawing a new year leaves the fixed ones as they are
-            first = self._rows
-            block = self._conditioned(group) if model.measurements.keys() & set(group) else self._group(group)
-            parts.append(block.shifted(-first, 0).compressed(self._rows - first))
-        self.matrix = stacked(parts, self._columns)
+            if model.measurements.keys() & set(group):
+                self._add_conditioned(group)
+            else:
+                self._add_group(group)
 
-    def rows(self, name: str, grid_points: Array) -> Array:
-        """The rows that hold a variable at these grid points. One row serves them all if it is line-wide."""
-        return self.first_row[name] + (grid_points if self.is_local[name] else np.zeros(1, dtype=int))
+    def block(self, name: str, grid_points: Array) -> Block:
+        """The map to a variable at a few grid points. One row serves them all if it is line-wide."""
+        return self._variables[name].block(grid_points)
+
+    def blocks(self, name: str, grid_points: Array) -> list[Block]:
+        """The same for any number of grid points."""
+        parts = in_blocks(len(grid_points) if self.is_local[name] else 1)
+        return [self.block(name, grid_points[part]) for part in parts]
+
+    def at(self, name: str, grid_points: Array, noise: Array) -> Array:
+        """(grid points, samples), or one row for them all."""
+        return product(self.blocks(name, grid_points), noise)
+
+    def between(self, name: str, grid_points: Array, fraction: Array, noise: Array, samples: Array) -> Array:
+        """For one sample each, that far on from a grid point to the next. It goes with the grid's own distributions."""
+        return self._variables[name].between(grid_points, fraction, noise, samples)
 
     def streams(self, seed: int, *more: object, yearly: bool = False) -> list[tuple[np.random.Generator, int]]:
         """Of all the noise, or of the yearly variables' alone."""
@@ -111,46 +156,36 @@ class Fields:
         residual = np.array([field.residual_correlation if field and field.fluctuates else 1.0 for field in fields])
         return _Variation(length, residual, any(field.per_feature for field in fields if field))
 
-    def _add_variable(self, name: str, rows: int, is_local: bool, nodes: int) -> None:
+    def _add_variable(self, name: str, variable: _Mixed | Conditioned, is_local: bool, nodes: int) -> None:
         """Each variable's noise is its line-wide part, then its lattice."""
-        self.first_row[name], self.is_local[name] = self._rows, is_local
+        self._variables[name], self.is_local[name] = variable, is_local
         self._sources += [((name,), 1), ((name, self.grid.segments[0].line, round(self.grid.chainage[0])), nodes)]
         self._yearly += [self._is_yearly(name)] * 2
-        self._rows += rows
-        self._columns += 1 + nodes
+        self.size += 1 + nodes
 
-    def _group(self, names: list[str]) -> Triplets:
+    def _add_group(self, names: list[str]) -> None:
         """Cross-correlated variables mix their white noise, so that each keeps its own ρ(Δ)."""
         grid, variations = self.grid, [self._variation(name) for name in names]
         lead, widths = _common_length(names, variations)
         mixing = self._mixing(names, variations, widths)
+        local: list[Callable[..., tuple[Array, Array]] | None] = [None] * len(names)
+        nodes = 0
         if variations[0].per_feature:
             features = np.unique([segment.feature for segment in grid.segments], return_inverse=True)[1][grid.segment]
-            smoothing = [Triplets(np.arange(len(features)), features, np.ones(len(features)), features.max() + 1)]
+            local, nodes = [partial(_of_feature, features)], features.max() + 1
             variations = [_Variation(lead, np.zeros(len(lead)), True)]
-        elif len(grid_points := np.flatnonzero(np.isfinite(lead)[grid.segment])):
-            fluctuating = (self._line[grid_points], grid.chainage[grid_points], lead[grid.segment[grid_points]])
-            smoothing = [
-                replace(kernel, row=grid_points[kernel.row])
-                for kernel in kernels(*fluctuating, widths, self._periods(self._lines))
-            ]
-        else:
-            smoothing = [EMPTY] * len(names)
-        blocks, first_column = [], self._columns
-        size = 1 + smoothing[0].columns  # of each variable's noise
-        for name, variation, kernel, shares in zip(names, variations, smoothing, mixing, strict=True):
-            residual = variation.residual[grid.segment] if variation.is_local else np.ones(1)
-            common = np.flatnonzero(residual)
-            block = Triplets(common, np.zeros_like(common), np.sqrt(residual[common]), 1)
-            if variation.is_local:
-                block = combined([block, kernel.shifted(0, 1, np.sqrt(1 - residual)[kernel.row])])
-            blocks += [
-                block.shifted(self._rows, first_column + k * size, shares[k]) for k in np.flatnonzero(shares).tolist()
-            ]
-            self._add_variable(name, len(residual), variation.is_local, size - 1)
-        return combined(blocks)
+        elif np.isfinite(lead).any():
+            lattice = Lattice(self._line, grid.chainage, lead[grid.segment], widths.max(), self._periods(self._lines))
+            local, nodes = [partial(lattice.kernel, width=width) for width in widths], lattice.size
+        first_columns = self.size + (1 + nodes) * np.arange(len(names))
+        for name, variation, kernel, shares in zip(names, variations, local, mixing, strict=True):
+            kernel_or_none, is_mixed = kernel if variation.is_local else None, shares != 0
+            variable = _Mixed(
+                grid.segment, variation.residual, kernel_or_none, first_columns[is_mixed], shares[is_mixed]
+            )
+            self._add_variable(name, variable, variation.is_local, nodes)
 
-    def _conditioned(self, names: list[str]) -> Triplets:
+    def _add_conditioned(self, names: list[str]) -> None:
         name, grid = next(name for name in names if name in self.model.measurements), self.grid
         data, variation = self.model.measurements[name], self._variation(name)
         pairs = {(d, r) for d, r in zip(variation.length, variation.residual, strict=True) if np.isfinite(d)}
@@ -160,11 +195,9 @@ class Fields:
                 "the whole line, and no entry in [[correlations]]. Change the variable, or remove its measurements."
             )
         length, residual = pairs.pop()
-        grid_points = len(grid.chainage)
         lines, line = np.unique(np.append(self._lines[self._line], data.line), return_inverse=True)
         points = (line, np.append(grid.chainage, data.chainage), np.full(len(line), length))
-        local = kernels(*points, np.ones(1), self._periods(lines))[0].matrix(len(line))
-        result = condition(local[:grid_points], local[grid_points:], data, length, residual)
+        result = Conditioned(Lattice(*points, 1.0, self._periods(lines)), data, length, residual, self.size)
 
         def updated(batch: SegmentBatch) -> SegmentBatch:
             if name not in batch.distributions:
@@ -173,10 +206,7 @@ class Fields:
             return replace(batch, distributions={**batch.distributions, name: posterior})
 
         self.batches = [updated(batch) for batch in self.batches]
-        rows = result.rows.tocoo()
-        block = Triplets(rows.row, rows.col, rows.data, rows.shape[1]).shifted(self._rows, self._columns)
-        self._add_variable(name, grid_points, True, rows.shape[1] - 1)
-        return block
+        self._add_variable(name, result, True, result.size - 1)
 
     def _periods(self, lines: Array) -> list[float]:
         return [self.model.rings.get(line, np.inf) for line in lines]
@@ -216,6 +246,10 @@ def check(model: Model) -> None:
 def batches_of(grid: Grid, model: Model) -> list[SegmentBatch]:
     """With the distributions as the measurements leave them."""
     return Fields(grid, model).batches if model.measurements else grid.batches
+
+
+def _of_feature(features: Array, grid_points: Array, fraction: Array | None) -> tuple[Array, Array]:
+    return features[grid_points, None], np.ones((len(grid_points), 1), np.float32)
 
 
 def _correlated_groups(model: Model, names: list[str]) -> list[list[str]]:

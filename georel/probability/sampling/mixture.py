@@ -1,11 +1,14 @@
 """The density that is sampled: the true one, moved to one of the centres or, for a few samples, not at all."""
 
-import numpy as np
-from scipy import sparse
+from dataclasses import dataclass
 
-from georel.arrays import Array, ranges
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from georel.arrays import Array, runs
+from georel.probability.fields.blocks import Block, in_blocks, product, weighted_sum
 from georel.probability.fields.random_fields import Fields
-from georel.probability.sampling.failures import Failures
+from georel.probability.model import SamplingCentres
 
 PLAIN_SHARE = 0.05  # samples left where they fall, which bounds every weight and guards against a missed centre
 # Far short of a centre nothing fails and far past it nothing weighs, so most samples are drawn close to it along
@@ -15,118 +18,151 @@ FOCUS_SHARE, FOCUS_MEAN, FOCUS_SD = 0.75, -0.2, 0.5
 # effective numbers of centres the sampling leans that way, which about halves the samples that 100 km needs.
 SHORT_LINE, LONG_LINE = 400, 4000
 LONG_FOCUS_MEAN, MILDER_GAIN, STRONGER_GAIN = -0.6, 2.5, 0.2
-NEGLIGIBLE_CENTRES = 1e-3  # the share of the total weight that is dropped, for speed
-SMALL_NOISE = 400  # rows; up to here a whole column is moved sooner than its few entries are found
+NEGLIGIBLE_CENTRES = 2e-4  # the share of the total weight that is dropped, for speed
+# Centres that fail together stand for less than their sum. Left alone, they would starve the other cut sets of samples.
+CROWD_PROBES, CROWD_POWER = 16, 0.75
 
 
-def mean_shifts(fields: Fields, emphasis: Array) -> tuple[sparse.csr_array, Array, Array]:
-    """A row for each centre, on the rows of the fields; the logarithm of its weight; and its storm offset.
+@dataclass(frozen=True)
+class _Alike:
+    """The centres of one cut set that have the same variables, from all segments."""
 
-    The weights of each segment's centres are multiplied by its `emphasis`.
-    """
-    grid = fields.grid
-    data, columns, widths, log_weight, storm = ([np.arange(0)] for _ in range(5))
-    for index in np.flatnonzero(emphasis).tolist():
-        for centres in grid.segments[index].tree_centres:
-            grid_points = grid.nearest(index, centres.chainage)
-            used = [n for n, name in enumerate(centres.variables) if name in fields.first_row]
-            rows = [np.broadcast_to(fields.rows(centres.variables[n], grid_points), grid_points.shape) for n in used]
-            data.append(centres.mean_shift[:, used].ravel())
-            columns.append(np.column_stack(rows).ravel())
-            widths.append(np.full(len(grid_points), len(used)))
-            log_weight.append(centres.log_weight + np.log(emphasis[index]))
-            storm.append(centres.storm_offset)
-    pointers = np.append(0, np.cumsum(np.concatenate(widths)))
-    shape = (len(pointers) - 1, fields.matrix.shape[0])
-    mean_shift = sparse.csr_array((np.concatenate(data).astype(float), np.concatenate(columns), pointers), shape=shape)
-    return mean_shift, np.concatenate(log_weight), np.concatenate(storm)
+    variables: list[str]
+    grid_points: Array
+    mean_shift: Array
+    numbers: Array  # among all the centres
+
+
+class Shifts:
+    """The centres of a grid as shifts of the noise. The weights of each segment are multiplied by its `emphasis`."""
+
+    def __init__(self, fields: Fields, emphasis: Array) -> None:
+        self.fields, grid = fields, fields.grid
+        located = [
+            (index, centres)
+            for index in np.flatnonzero(emphasis).tolist()
+            for centres in grid.segments[index].tree_centres
+        ]
+        empty = [np.zeros(0)]
+        self.log_weight = np.concatenate(empty + [c.log_weight + np.log(emphasis[index]) for index, c in located])
+        self.storm_offset = np.concatenate(empty + [centres.storm_offset for _, centres in located])
+        self.cut_set = np.zeros(len(self.log_weight), dtype=int)  # a number for each
+        cut_sets = sorted({centres.cut_set for _, centres in located})
+        members: dict[tuple[int, tuple[str, ...]], list[tuple[Array, SamplingCentres, Array]]] = {}
+        first = 0
+        for index, centres in located:
+            numbers, first = np.arange(first, first + len(centres.beta)), first + len(centres.beta)
+            self.cut_set[numbers] = number = cut_sets.index(centres.cut_set)
+            member = grid.nearest(index, centres.chainage), centres, numbers
+            members.setdefault((number, tuple(centres.variables)), []).append(member)
+        self._alike = []
+        for (_, variables), group in sorted(members.items()):
+            used = [column for column, name in enumerate(variables) if name in fields.is_local]
+            parts = [(points, centres.mean_shift[:, used], numbers) for points, centres, numbers in group]
+            columns = map(np.concatenate, zip(*parts, strict=True))
+            self._alike.append(_Alike([variables[column] for column in used], *columns))
+
+    def blocks(self, chosen: Array) -> tuple[list[Block], Array]:
+        """Of the centres that a mask chooses, by cut set and then along the line; and the centre of each row."""
+        blocks, numbers = [], [np.arange(0)]
+        for alike in self._alike:
+            rows = np.flatnonzero(chosen[alike.numbers])
+            for part in (rows[part] for part in in_blocks(len(rows))):
+                by_variable = [self.fields.block(name, alike.grid_points[part]) for name in alike.variables]
+                blocks.append(weighted_sum(by_variable, alike.mean_shift[part]))
+            numbers.append(alike.numbers[rows])
+        return blocks, np.concatenate(numbers)
+
+    def heaviest(self, count: int) -> tuple[Array, Array]:
+        """The shifts (centres, noise) of so many centres, and the logarithms of their weights."""
+        chosen = np.zeros(len(self.log_weight), dtype=bool)
+        chosen[np.argsort(-self.log_weight, kind="stable")[:count]] = True
+        blocks, numbers = self.blocks(chosen)
+        return np.vstack([block.dense(self.fields.size) for block in blocks]), self.log_weight[numbers]
 
 
 class Mixture:
-    """q(noise) = Σ share·p(noise − shift) over the centres, of which the first has no shift."""
+    """q(noise) = Σ share·p(noise − shift) over the centres, and a plain share without a shift."""
 
-    def __init__(self, failures: Failures, emphasis: Array, boost: Array | None = None) -> None:
-        fields = failures.fields
-        mean_shift, log_weight, storm = mean_shifts(fields, emphasis)
-        if boost is not None:
-            log_weight = log_weight + np.log(boost)
-        share, order, self.log_unit = np.ones(1), np.arange(0), 0.0
-        self.focus = FOCUS_MEAN
-        if len(log_weight):
-            self.log_unit = float(log_weight.max())
-            weight = np.exp(log_weight - self.log_unit)
-            effective_centres = weight.sum() ** 2 / (weight @ weight)
-            long = np.interp(np.log(effective_centres), np.log([SHORT_LINE, LONG_LINE]), [0, 1])
-            weight *= np.select([storm < -1, storm > 1], [MILDER_GAIN, STRONGER_GAIN], 1.0) ** long
-            self.focus += float(long) * (LONG_FOCUS_MEAN - FOCUS_MEAN)
-            ascending = np.sort(weight)
-            least = ascending[np.searchsorted(np.cumsum(ascending), NEGLIGIBLE_CENTRES * weight.sum())]
-            # In the same order everywhere, so that the sections and the line meet the same storms.
-            order = np.argsort(storm, kind="stable")
-            order = order[weight[order] >= least]
-            share = np.append(PLAIN_SHARE, (1 - PLAIN_SHARE) * weight[order] / weight[order].sum())
-        self.boost = None if boost is None else np.append(boost.max(initial=1.0), boost[order])
-        mean_shift = mean_shift[order]
-        plain_first = np.append(0, mean_shift.indptr)
-        mean_shift = _compressed(mean_shift.data, mean_shift.indices, plain_first, mean_shift.shape[1])
-        self.shift = sparse.csr_array(mean_shift @ fields.matrix)
-        self.dense = self.shift.T.astype(np.float32).toarray(order="C") if self.shift.shape[1] < SMALL_NOISE else None
-        self.bounds = np.cumsum(share)[:-1]
-        centre = np.repeat(np.arange(len(share)), np.diff(self.shift.indptr))
-        self.beta = np.sqrt(np.bincount(centre, self.shift.data**2, len(share)))
+    def __init__(self, shifts: Shifts, boost: Array | None = None) -> None:
+        log_weight = shifts.log_weight if boost is None else shifts.log_weight + np.log(boost)
+        self.log_unit = float(log_weight.max()) if len(log_weight) else 0.0
+        weight = np.exp(log_weight - self.log_unit)
+        ascending = np.sort(weight)
+        dropped = ascending[np.cumsum(ascending) < NEGLIGIBLE_CENTRES * weight.sum()]
+        least = ascending[len(dropped)] if len(weight) else 0.0
+        self.blocks, order = shifts.blocks(weight >= least)
+        self.first_rows = np.cumsum([0, *(len(block.matrix) for block in self.blocks)])
+        squares = [np.zeros(0), *(np.square(block.matrix, dtype=float).sum(axis=1) for block in self.blocks)]
+        self.beta = np.sqrt(np.concatenate(squares))
+        self.boost = None if boost is None else boost[order]
+        self.plain_boost = 1.0 if boost is None else boost.max(initial=1.0)
+        self.plain_share, self.focus, share = 1.0, FOCUS_MEAN, weight[order]
+        if len(order):
+            effective_centres = share.sum() ** 2 / (share @ share)
+            long = float(np.interp(np.log(effective_centres), np.log([SHORT_LINE, LONG_LINE]), [0, 1]))
+            storm, of_cut_sets = shifts.storm_offset[order], runs(shifts.cut_set[order])
+            for rows in (slice(*ends) for ends in of_cut_sets) if len(of_cut_sets) > 1 else ():
+                share[rows] *= self._uncrowded(rows, shifts.log_weight[order[rows]], shifts.fields.size)
+            share *= np.select([storm < -1, storm > 1], [MILDER_GAIN, STRONGER_GAIN], 1.0) ** long
+            self.focus += long * (LONG_FOCUS_MEAN - FOCUS_MEAN)
+            self.plain_share, share = PLAIN_SHARE, (1 - PLAIN_SHARE) * share / share.sum()
+        self.bounds = np.cumsum(np.append(self.plain_share, share))[:-1]
         self.offset = (np.log(share) - self.beta**2 / 2 + self.log_unit).astype(np.float32)
 
-        # The values of u that the margins need serve the weights too. The rest of a centre comes from the noise.
-        row_in_u = np.full(fields.matrix.shape[0], -1)
-        row_in_u[failures.rows] = np.arange(len(failures.rows))
-        rows = row_in_u[mean_shift.indices]
-        is_in_u = rows >= 0
-        on_u = _compressed(mean_shift.data * is_in_u, np.maximum(rows, 0), mean_shift.indptr, len(failures.rows))
-        self.on_u = on_u.astype(np.float32)
-        self.on_noise = None
-        if not is_in_u.all():
-            rest = _compressed(mean_shift.data * ~is_in_u, mean_shift.indices, mean_shift.indptr, mean_shift.shape[1])
-            self.on_noise = rest @ fields.matrix
+    def _uncrowded(self, rows: slice, log_weight: Array, size: int) -> float:
+        """About the probability of one cut set over the sum of its centres' weights, by their tangent planes."""
+        first, stop = np.searchsorted(self.first_rows, [rows.start, rows.stop])
+        beta, weight = np.maximum(self.beta[rows], 0.5), np.cumsum(np.exp(log_weight - log_weight.max()))
+        probes = np.searchsorted(weight, (np.arange(CROWD_PROBES) + 0.5) / CROWD_PROBES * weight[-1])
+        directions = np.zeros((size, CROWD_PROBES), np.float32)
+        for column, centre in enumerate(rows.start + probes):
+            number = np.searchsorted(self.first_rows, centre, "right") - 1
+            block = self.blocks[number]
+            directions[block.columns, column] = block.matrix[centre - self.first_rows[number]] / beta[probes[column]]
+        rho = np.clip(product(self.blocks[first:stop], directions) / beta[:, None], -0.999, 0.999)
+        fails_too = ndtr((rho * (beta + 1 / beta)[probes] - beta[:, None]) / np.sqrt(1 - rho**2))
+        crowd = np.exp(np.minimum(log_weight - log_ndtr(-beta), 0)) @ fails_too
+        return float(np.mean(np.maximum(crowd, 1) ** -CROWD_POWER))
 
     def move(self, noise: Array, choice: Array) -> Array:
-        """Move each column of noise to a centre. Returns the factor that makes up for the focusing."""
-        chosen = np.searchsorted(self.bounds, choice[:, 0])
-        beta, centred = np.maximum(self.beta[chosen], 1e-9), self.beta[chosen] > 0
-        if self.dense is None:
-            counts = np.diff(self.shift.indptr)[chosen]
-            entries, sample = ranges(self.shift.indptr[chosen], counts), np.repeat(np.arange(len(chosen)), counts)
-            shift, cells = self.shift.data[entries], (self.shift.indices[entries], sample)
-            along = np.bincount(sample, shift * noise[cells], len(chosen)) / beta
-        else:
-            shift = self.dense.take(chosen, axis=1)
-            along = np.einsum("ij,ij->j", shift, noise) / beta
-        focused = np.where(centred & (choice[:, 1] < FOCUS_SHARE), self.focus + FOCUS_SD * along, along)
-        stretch = 1 + (focused - along) / beta
-        if self.dense is None:
-            noise[cells] += shift * stretch[sample]
-        else:
-            shift *= stretch.astype(np.float32)
-            noise += shift
-        gain = np.exp((focused**2 - ((focused - self.focus) / FOCUS_SD) ** 2) / 2) / FOCUS_SD
-        return np.where(centred, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
+        """Move each column of noise to a centre. Returns the factor that makes up for the focusing.
 
-    def weights(self, noise: Array, u_values: Array) -> tuple[Array, Array]:
+        `choice` has two uniform numbers for each. The samples are alike, so they may take their centres in order.
+        """
+        chosen = np.searchsorted(self.bounds, np.sort(choice[:, 0])) - 1
+        first_samples, factor = np.searchsorted(chosen, self.first_rows), np.ones(len(chosen))
+        for number in np.flatnonzero(np.diff(first_samples)).tolist():
+            block, samples = self.blocks[number], slice(*first_samples[number : number + 2])
+            beta, shift = self.beta[chosen[samples]], block.matrix[chosen[samples] - self.first_rows[number]].T
+            moved = noise[block.columns, samples]
+            along = np.einsum("ij,ij->j", shift, moved) / np.maximum(beta, 1e-9)
+            focused = np.where(choice[samples, 1] < FOCUS_SHARE, self.focus + FOCUS_SD * along, along)
+            moved += shift * (1 + (focused - along) / np.maximum(beta, 1e-9)).astype(np.float32)
+            noise[block.columns, samples] = moved
+            gain = np.exp((focused**2 - ((focused - self.focus) / FOCUS_SD) ** 2) / 2) / FOCUS_SD
+            factor[samples] = np.where(beta > 0, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
+        return factor
+
+    def weights(self, noise: Array) -> tuple[Array, Array]:
         """For each sample the true density over the sampled one, in units of exp(log_unit); and its boost.
 
         The boost of a sample is how much more often it is drawn than it would be if no centre had one.
         """
-        exponent = self.on_u @ u_values
-        exponent += self.offset[:, None]
-        if self.on_noise is not None:
-            exponent += self.on_noise @ noise
-        largest = exponent.max(axis=0)
-        exponent -= largest
-        densities = np.exp(np.maximum(exponent, -60, out=exponent), out=exponent)
-        total = densities.sum(axis=0, dtype=float)
-        boost = np.ones(len(total)) if self.boost is None else total / ((1 / self.boost) @ densities)
+        # A row for each block, and one for the plain share: the largest exponent, and the sums relative to that.
+        largest, totals, unboosted = np.ones((3, len(self.blocks) + 1, noise.shape[1]))
+        largest[-1], unboosted[-1] = np.log(self.plain_share) + self.log_unit, 1 / self.plain_boost
+        for number, block in enumerate(self.blocks):
+            rows, exponent = slice(*self.first_rows[number : number + 2]), block @ noise
+            exponent += self.offset[rows, None]
+            largest[number] = of_block = exponent.max(axis=0)
+            exponent -= of_block
+            densities = np.exp(np.maximum(exponent, -60, out=exponent), out=exponent)
+            totals[number] = densities.sum(axis=0)
+            if self.boost is not None:
+                unboosted[number] = (1 / self.boost[rows]) @ densities
+        scale = np.exp(largest - largest.max(axis=0))
+        total = (scale * totals).sum(axis=0)
+        boost = np.ones(len(total)) if self.boost is None else total / (scale * unboosted).sum(axis=0)
         # The bounds are far beyond any weight that matters, and keep its square finite.
-        return np.exp(-np.clip(largest.astype(float), -320, 340)) / total, boost
-
-
-def _compressed(data: Array, columns: Array, pointers: Array, width: int) -> sparse.csr_array:
-    return sparse.csr_array((data, columns, pointers), shape=(len(pointers) - 1, width))
+        return np.exp(-np.clip(largest.max(axis=0), -320, 340)) / total, boost

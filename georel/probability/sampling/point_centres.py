@@ -25,9 +25,9 @@ def find_centres(
 ) -> Iterator[tuple[int, SamplingCentres]]:
     """With the number of each segment that has any.
 
-    By default they are looked for at all the coarse grid points, from the origin. `start` has a point for each index.
+    By default they are looked for at all the grid points, from the origin. `start` has a point for each index.
     """
-    indices = np.flatnonzero(grid.is_coarse[margins.batch.grid_points]) if indices is None else indices
+    indices = np.arange(len(margins.batch.grid_points)) if indices is None else indices
     distinct, twin = np.unique(margins.twins(grid, indices), return_inverse=True)
     start = np.zeros((len(indices), len(margins.variables))) if start is None else start
     first = form.design_points(margins, distinct, start[np.searchsorted(indices, distinct)])

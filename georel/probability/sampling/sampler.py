@@ -15,8 +15,8 @@ from georel.probability.fault_trees import CutSet
 from georel.probability.fields.grid import Grid
 from georel.probability.fields.random_fields import Fields, stream, white_noise
 from georel.probability.model import Model, Probability, Segment
-from georel.probability.sampling.failures import VALUES_AT_ONCE, Failures, Outcome, Undefined
-from georel.probability.sampling.mixture import Mixture
+from georel.probability.sampling.failures import Failures, Outcome, Undefined
+from georel.probability.sampling.mixture import Mixture, Shifts
 
 BLOCK = 1024  # samples that share their random streams, and are one task
 FEWEST_BLOCKS = 2  # with fewer, the estimate of the error is itself too uncertain
@@ -24,8 +24,8 @@ SAMPLE_BUDGET = 150  # the most samples, in units of 1/target²; ordinary proble
 PLAIN_ABOVE = 0.3  # so likely a failure is sampled best without centres, and then cannot come out above 1
 UNDEFINED_SHARE = 0.01  # the share of the failures that may be NaN margins before it is an error
 TRIAL_SAMPLES = 24
-MOST_VALUES = 2_000_000  # grid points times samples drawn at once, which bounds the memory
-ALL_VALUES = 150_000  # the same, as far as it pays
+NOISE_AT_ONCE = 2**21  # values; it bounds the memory, down to the fewest samples that are worth an array
+FEWEST_AT_ONCE = 32
 
 
 @dataclass
@@ -147,18 +147,18 @@ class Sampler:
         self.group = np.repeat(np.arange(len(groups)), list(map(len, groups)))
         self.fields = Fields(Grid([segment for group in groups for segment in group]), model)
         self.seed, self.worth, self.sections = seed, worth, len(model.sections)
-        self.at_once = samples_at_once(self.fields.grid)
+        self.at_once = samples_at_once(self.fields)
         self.precision: type = np.float64
         self.failures = self.watching(0, self.sections)
         self.past = self.watching(len(groups) - 1, len(groups))
-        self.emphasis = np.zeros(len(groups))
-        self.emphasis[: self.sections] = 0 if plain else 1 if worth is None else worth
-        self.emphasis = self.emphasis[self.group]  # of each segment
+        emphasis = np.zeros(len(groups))
+        emphasis[: self.sections] = 0 if plain else 1 if worth is None else worth
+        self.shifts = Shifts(self.fields, emphasis[self.group])
         self.survival = model.survival.pf
         self.groups = len(groups) - 1  # without the survived loads
-        self.mixture = Mixture(self.failures, self.emphasis, boost)
+        self.mixture = Mixture(self.shifts, boost)
         rng = stream(seed, "precision", "trial")
-        trial = white_noise([(rng, self.fields.matrix.shape[1])], TRIAL_SAMPLES)
+        trial = white_noise([(rng, self.fields.size)], TRIAL_SAMPLES)
         self.mixture.move(trial, rng.random((TRIAL_SAMPLES, 2)))
         if self.failures.bears_single_precision(trial) and self.past.bears_single_precision(trial):
             self.precision = self.failures.precision = self.past.precision = np.float32
@@ -177,15 +177,14 @@ class Sampler:
         for _ in range(BLOCK // self.at_once):
             noise = white_noise(streams, self.at_once)
             factor = self.mixture.move(noise, choices.random((self.at_once, 2)))
-            u_values = self.failures.matrix @ noise
-            outcome = self.failures(noise, u_values)
+            outcome = self.failures(noise)
             failed = outcome.failed_sections()
             kept = np.flatnonzero(failed.any(axis=0))
             noise = noise.take(kept, axis=1)
-            if self.past.pieces:
+            if self.past.batches:
                 survived = ~self.past.anywhere(noise)
                 kept, noise = kept[survived], np.compress(survived, noise, axis=1)
-            weights, boost = self.mixture.weights(noise, u_values.take(kept, axis=1))
+            weights, boost = self.mixture.weights(noise)
             weights *= factor[kept]
             if self.worth is not None:
                 weights *= (failed[:, kept] * self.worth[:, None]).max(axis=0)
@@ -210,12 +209,9 @@ class Sampler:
         return SampleBlock(unit, weights, np.concatenate(pairs), occurs, undefined, example)
 
 
-def samples_at_once(grid: Grid) -> int:
-    """Large enough that a single segment is worth an array call, and small enough for the cache."""
-    grid_points = grid.is_coarse.sum()
-    values = min(VALUES_AT_ONCE * len(grid.segments), ALL_VALUES)
-    size = min(max(values / grid_points, 128), MOST_VALUES / grid_points)
-    return int(2 ** np.clip(np.round(np.log2(size)), 4, np.log2(BLOCK)))
+def samples_at_once(fields: Fields) -> int:
+    size = NOISE_AT_ONCE / max(fields.size, len(fields.grid.chainage) / 2)
+    return int(np.clip(2 ** np.round(np.log2(size)), FEWEST_AT_ONCE, BLOCK))
 
 
 def median_fails(model: Model) -> bool:

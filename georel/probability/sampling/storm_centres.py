@@ -48,7 +48,7 @@ def centres_by_storm(
         for number, kind in sorted(kinds.items())
         for case in _Storm(grid, batch, storms, number, kind, margins_of).cases()
     ]
-    segment = grid.segment[batch.grid_points[grid.is_coarse[batch.grid_points]]]
+    segment = grid.segment[batch.grid_points]
 
     # A storm is only ever dropped beside centres that were really found, never beside a guess.
     log_negligible = np.log(NEGLIGIBLE_STORM)
@@ -67,7 +67,7 @@ def centres_by_storm(
 
 
 class _Storm:
-    """One storm of the year alone, at the coarse grid points of a batch."""
+    """One storm of the year alone, at the grid points of a batch."""
 
     def __init__(
         self,
@@ -83,8 +83,7 @@ class _Storm:
         alone = {name: function.alone(number) for name, function in users.items()}
         self.batch = replace(batch, example=replace(batch.example, margins=batch.example.margins | alone))
         self._example = next(iter(users.values()))
-        self.indices = np.flatnonzero(grid.is_coarse[batch.grid_points])
-        twins = self.margins(self.batch).twins(grid, self.indices)
+        twins = self.margins(self.batch).twins(grid, np.arange(len(batch.grid_points)))
         self.distinct, self.twin = np.unique(twins, return_inverse=True)
 
     def margins(self, batch: SegmentBatch) -> PointMargins:
@@ -94,9 +93,7 @@ class _Storm:
 
     def held_at(self, u: Array) -> PointMargins:
         """With the stepped variable at these values, one for each distinct grid point."""
-        along = np.zeros(len(self.batch.grid_points))
-        along[self.indices] = u[self.twin]
-        held = {**self.batch.distributions, self.kind.stepped: constant(along if np.ptp(u) else float(u[0]))}
+        held = {**self.batch.distributions, self.kind.stepped: constant(u[self.twin] if np.ptp(u) else float(u[0]))}
         return self.margins(replace(self.batch, distributions=held))
 
     def cases(self) -> Iterator["_Case"]:
@@ -160,7 +157,7 @@ class _Case:
 
     @property
     def log_weight(self) -> Array:
-        """A guess, for each coarse grid point."""
+        """A guess, for each grid point."""
         return np.asarray((self.log_share + log_ndtr(-self.rough_beta))[self.storm.twin])
 
     def may_reach(self, log_weight: Array) -> Array:
@@ -178,12 +175,12 @@ class _Case:
 
     def centres(self, matters: Array) -> Iterator[tuple[int, SamplingCentres]]:
         storm, grid = self.storm, self.storm.grid
-        grid_points = storm.batch.grid_points[storm.indices]
+        grid_points = storm.batch.grid_points
         # The guesses are good enough to choose the weakest grid point of each cell, which spares most of the search.
         order = np.flatnonzero(matters)[np.argsort(-self.log_weight[matters], kind="stable")]
-        weakest = np.sort(order[np.unique(cells_of(grid, self.margins, storm.indices[order]), return_index=True)[1]])
+        weakest = np.sort(order[np.unique(cells_of(grid, self.margins, order), return_index=True)[1]])
         if self.margins.variables:
-            held = find_centres(grid, self.margins, storm.indices[weakest], self.start[storm.twin[weakest]])
+            held = find_centres(grid, self.margins, weakest, self.start[storm.twin[weakest]])
         else:
             held = self._sure_failures(grid_points[weakest[self.rough_beta[storm.twin[weakest]] == 0]])
         for segment, centres in held:

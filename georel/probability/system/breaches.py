@@ -16,6 +16,7 @@ import numpy as np
 from georel import parallel
 from georel.arrays import Array
 from georel.cache import storable
+from georel.probability.fields.blocks import product
 from georel.probability.fields.random_fields import Fields
 from georel.probability.model import Model, SamplingCentres, Segment
 from georel.probability.sampling.sampler import BLOCK, FEWEST_BLOCKS, Sampler
@@ -150,14 +151,14 @@ class _Gauges:
             _, indices, gauges = np.intersect1d(batch.grid_points, middles, return_indices=True)
             if len(gauges):
                 names = batch.random_variables(batch.example.tree.mechanisms)
-                matrices = {name: fields.matrix[fields.rows(name, middles[gauges])] for name in names}
-                self.batches.append((batch, indices, gauges, matrices))
+                blocks = {name: fields.blocks(name, middles[gauges]) for name in names}
+                self.batches.append((batch, indices, gauges, blocks))
 
     def levels(self, noise: Array) -> Array:
         """(segments, samples)."""
         levels = np.empty((self.count, noise.shape[1]))
-        for batch, indices, gauges, matrices in self.batches:
-            u_values = {name: matrix @ noise for name, matrix in matrices.items()}
+        for batch, indices, gauges, blocks in self.batches:
+            u_values = {name: product(blocks[name], noise).astype(float) for name in blocks}
             levels[gauges] = -batch.margins(batch.example.tree.mechanisms, indices[:, None], u_values)[0]
         return levels
 

@@ -14,8 +14,7 @@ from georel.cache import storable
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.random_fields import stream, white_noise
 from georel.probability.model import Model, alone
-from georel.probability.sampling.failures import Failures
-from georel.probability.sampling.mixture import mean_shifts
+from georel.probability.sampling.failures import Failures, Unchanged
 from georel.probability.sampling.sampler import Sampler
 
 SAMPLES = 1024
@@ -43,12 +42,10 @@ def fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) -> Fra
     """Of one centred section, with its likeliest cut set first. None unless the load is one line-wide variable."""
     sampler = Sampler(model.of(*(alone(cut_set, model.segments) for cut_set in cut_sets)), seed, plain=False)
     fields = sampler.fields
-    mean_shift, log_weight, _ = mean_shifts(fields, sampler.emphasis)
-    if fields.is_local.get(load) is not False or not len(log_weight):
+    if fields.is_local.get(load) is not False or not len(sampler.shifts.log_weight):
         return None
-    axis = fields.matrix[fields.rows(load, np.zeros(1, dtype=int))].toarray()[0]  # the load's direction in the noise
-    keep = np.sort(np.argsort(-log_weight, kind="stable")[: SAMPLES // 2])
-    shift, share, strongest = _shifts((mean_shift[keep] @ fields.matrix).toarray(), log_weight[keep], axis)
+    axis = fields.block(load, np.zeros(1, dtype=int)).dense(fields.size)[0]  # the load's direction in the noise
+    shift, share, strongest = _shifts(*sampler.shifts.heaviest(SAMPLES // 2), axis)
     u_values = np.linspace(MILDEST_U, strongest, STEPS + 1)
     by_cut_set = [sampler.watching(index, index + 1) for index in range(len(cut_sets))]
     offset = (np.log(share) - (shift**2).sum(axis=1) / 2)[:, None]
@@ -99,16 +96,12 @@ class _Loaded:
     """Samples whose load is turned up and down. Only a few of their rows change with it."""
 
     def __init__(self, failures: Failures, noise: Array, axis: Array) -> None:
-        self.failures, self.noise, self.u_values = failures, noise.copy(), failures.matrix @ noise
-        self.moving = []
-        for array, direction in ((self.noise, axis), (self.u_values, failures.matrix @ axis)):
-            rows = np.flatnonzero(direction)
-            self.moving.append((array, rows, array[rows], direction[rows, None]))
+        self.failures, self.noise, self.unchanged = failures, noise.copy(), Unchanged(axis != 0)
+        self.unloaded, self.direction = noise[axis != 0], axis[axis != 0, None]
 
     def fails(self, load: Array, between_points: bool) -> Array:
-        for array, rows, unloaded, direction in self.moving:
-            array[rows] = unloaded + direction * load
-        return self.failures(self.noise, self.u_values, between_points).failed_sections()[0]
+        self.noise[self.unchanged.moving_rows] = self.unloaded + self.direction * load
+        return self.failures(self.noise, between_points, self.unchanged).failed_sections()[0]
 
 
 def _shifts(shift: Array, log_weight: Array, axis: Array) -> tuple[Array, Array, float]:

@@ -12,7 +12,7 @@ from georel.arrays import Array
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.random_fields import Fields, stream, white_noise
 from georel.probability.model import Margin, Model, Segment, WorstOfStorms, restricted
-from georel.probability.sampling.mixture import mean_shifts
+from georel.probability.sampling.mixture import Shifts
 from georel.probability.sampling.sampler import Sampler
 from georel.probability.system.fragility import FEWEST_FAILURES, Fragility
 
@@ -40,7 +40,7 @@ def storm_fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) 
         return None
     sampler = Sampler(model.of(segments), seed, plain=False)
     fields = sampler.fields
-    if (mixture := _mixture(fields, sampler.emphasis)) is None:
+    if (mixture := _mixture(sampler.shifts)) is None:
         return None
     shift, share = mixture
     offset = (np.log(share) - (shift**2).sum(axis=1) / 2)[:, None]
@@ -61,16 +61,14 @@ def storm_fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) 
     return Fragility(*_rising_fit(level, fails, weight), integral, is_by_value=True)
 
 
-def _mixture(fields: Fields, emphasis: Array) -> tuple[Array, Array] | None:
+def _mixture(shifts: Shifts) -> tuple[Array, Array] | None:
     """Shifts of the noise (shifts, noise), and the share of each: none, the centres, and their storms made stronger."""
-    mean_shift, log_weight, _ = mean_shifts(fields, emphasis)
-    if not len(log_weight):
+    if not len(shifts.log_weight):
         return None
-    kept = np.argsort(-log_weight, kind="stable")[:MOST_CENTRES]
-    centres = (mean_shift[kept] @ fields.matrix).toarray()
-    weight = np.maximum(np.exp(log_weight[kept] - log_weight.max()), 1e-12)
+    centres, log_weight = shifts.heaviest(MOST_CENTRES)
+    weight = np.maximum(np.exp(log_weight - log_weight.max()), 1e-12)
     weight /= weight.sum()
-    storm = centres[0] * fields.yearly_noise
+    storm = centres[weight.argmax()] * shifts.fields.yearly_noise
     lead = np.eye(1, len(storm), int(storm.argmax()))[0]
     ladder = np.vstack([0 * storm, storm / 2, storm + np.outer(STRONGER_BY, lead)])
     shares = np.full(len(ladder), (1 - CENTRES_SHARE) / len(ladder))
@@ -81,8 +79,8 @@ def _in_the_middle(fields: Fields, segment: int, formula: Margin, noise: Array) 
     grid = fields.grid
     grid_point = grid.nearest(segment, grid.segments[segment].chainage[[0, -1]].mean(keepdims=True))
     batch = next(batch for batch in fields.batches if grid_point[0] in batch.grid_points)
-    random = (name for name in formula.variables if name in fields.first_row)
-    u_values = {name: (fields.matrix[fields.rows(name, grid_point)] @ noise)[0] for name in random}
+    random = (name for name in formula.variables if name in fields.is_local)
+    u_values = {name: fields.at(name, grid_point, noise)[0].astype(float) for name in random}
     values = batch.values(np.flatnonzero(batch.grid_points == grid_point[0]), u_values)
     with np.errstate(all="ignore"):
         return np.broadcast_to(formula.function(values), noise.shape[1])

@@ -40,7 +40,7 @@ class SurvivedLoads:
         self.chance = self.survival([range(len(self.pieces))])[0]
         if self.chance.pf < INCREDIBLE:
             self.pieces, self.weights = [], self.weights[:0]
-        grid_points = np.cumsum([Grid([piece]).is_coarse.sum() for piece in self.pieces])
+        grid_points = np.cumsum([len(Grid([piece]).chainage) for piece in self.pieces])
         self.common = int(np.searchsorted(grid_points, FAR_GRID_POINTS)) + 1
 
     def models(self, cases: list[tuple[Model, float]], in_full: bool = False, own_too: bool = False) -> list[Model]:
