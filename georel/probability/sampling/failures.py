@@ -1,17 +1,18 @@
 """Which cut sets fail in which sections, for many sampled fields at once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-from georel.arrays import Array, ranges, runs
+from georel.arrays import Array, runs
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.blocks import product
 from georel.probability.fields.grid import OnDemand, SegmentBatch
 from georel.probability.fields.random_fields import Fields
 from georel.probability.model import Segment, WorstOfStorms
+from georel.probability.sampling.between import Gaps, Places, joined, may_sag_below_zero
 
 VALUES_AT_ONCE = 60_000  # grid points times samples in one array, so that the work stays in the processor's cache
 FEWEST_POINTS, FEWEST_SAMPLES = 128, 16  # in one array
@@ -48,46 +49,47 @@ class Unchanged:
     values: dict[tuple[object, ...], Array] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class _Doubts:
-    """Places between two grid points at which a sample could fail."""
-
-    index: Array  # of the grid point before it, in its batch
-    fraction: Array
-    section: Array
-    sample: Array
-
-    def __getitem__(self, rows: Array) -> "_Doubts":
-        return _Doubts(*(column[rows] for column in vars(self).values()))
-
-
 class Failures:
     """Evaluates the true margins on a grid. A segment whose section is −1 is left out."""
 
-    def __init__(self, fields: Fields, section_of_segment: Array, samples_at_once: int, precision: type) -> None:
-        self.sections, self.precision = int(section_of_segment.max()) + 1, precision
-        grid, points = fields.grid, max(VALUES_AT_ONCE // samples_at_once, FEWEST_POINTS)
+    def __init__(self, fields: Fields, section_of_segment: Array, at_once: int, trial: Array, precision: type) -> None:
+        """`at_once` is the usual number of samples, and `trial` is the noise of a few usual ones."""
+        self.sections, self.trial, self.precision = int(section_of_segment.max()) + 1, trial, precision
+        grid, points = fields.grid, max(VALUES_AT_ONCE // at_once, FEWEST_POINTS)
         self.batches: list[_Batch] = []
         for batch, plain in zip(fields.batches, grid.batches, strict=True):
             section = section_of_segment[grid.segment[batch.grid_points]]
             if (section >= 0).any():
-                self.batches.append(_Batch(fields, batch, plain, section, points))
+                self.batches.append(_Batch(fields, batch, plain, section, points, trial))
 
     def __call__(self, noise: Array, between_points: bool = True, unchanged: Unchanged | None = None) -> Outcome:
         cut_sets = (cut_set for batch in self.batches for cut_set in batch.tree.cut_sets)
         failed = {cut_set: np.zeros((self.sections, noise.shape[1]), dtype=bool) for cut_set in cut_sets}
+        return self._evaluate(failed, noise, between_points, unchanged)
+
+    def anywhere(self, noise: Array) -> Array:
+        """For each sample, whether anything fails."""
+        failed = np.zeros((self.sections, noise.shape[1]), dtype=bool)
+        if self.batches and noise.shape[1]:
+            # With one table for all cut sets, none looks between the points where another has failed.
+            self._evaluate({cut_set: failed for batch in self.batches for cut_set in batch.tree.cut_sets}, noise)
+        return np.asarray(failed.any(axis=0))
+
+    def _evaluate(
+        self, failed: dict[CutSet, Array], noise: Array, between_points: bool = True, unchanged: Unchanged | None = None
+    ) -> Outcome:
         outcome, noise = Outcome(failed, np.zeros(noise.shape[1], dtype=bool)), np.ascontiguousarray(noise)
         doubts = [batch.on_grid(outcome, noise, self.precision, between_points, unchanged) for batch in self.batches]
         for batch, by_cut_set in zip(self.batches, doubts, strict=True):
-            for cut_set, of_cut_set in by_cut_set.items():
-                batch.look_between(cut_set, of_cut_set, failed[cut_set], noise, self.precision)
+            for cut_set, places in by_cut_set.items():
+                batch.look_between(cut_set, joined(places), failed[cut_set], noise, self.precision)
         return outcome
 
-    def bears_single_precision(self, noise: Array) -> bool:
+    def bears_single_precision(self) -> bool:
         """Single precision is several times as fast, but a user's formula may overflow in it, or cancel out."""
         for piece in (piece for batch in self.batches for piece in batch.pieces):
-            single, double = (piece.margins(noise, precision) for precision in (np.float32, np.float64))
-            for name, z in double.items():
+            single = piece.margins(self.trial, np.float32)
+            for name, z in piece.on_trial.items():
                 size = np.abs(z)
                 usual = np.sort(size, axis=1)[:, z.shape[1] // 2, None]
                 with np.errstate(invalid="ignore"):
@@ -95,12 +97,6 @@ class Failures:
                     if not (is_far | (np.abs(single[name] - z) <= AGREEMENT * usual)).all():
                         return False
         return True
-
-    def anywhere(self, noise: Array) -> Array:
-        """For each sample, whether anything fails."""
-        if not (self.batches and noise.shape[1]):
-            return np.zeros(noise.shape[1], dtype=bool)
-        return np.asarray(self(noise).failed_sections().any(axis=0))
 
 
 def _in_storms_that_matter(batch: SegmentBatch, segments: Iterable[Segment]) -> SegmentBatch:
@@ -124,20 +120,22 @@ def _in_storms_that_matter(batch: SegmentBatch, segments: Iterable[Segment]) -> 
 class _Batch:
     """The watched segments of one batch, in pieces of whole segments."""
 
-    def __init__(self, fields: Fields, batch: SegmentBatch, plain: SegmentBatch, section: Array, points: int) -> None:
+    def __init__(
+        self, fields: Fields, batch: SegmentBatch, plain: SegmentBatch, section: Array, points: int, trial: Array
+    ) -> None:
         """`plain` is the same batch without the measurements. `section` has that of each of its grid points."""
         grid, indices = fields.grid, np.flatnonzero(section >= 0)
         segment = grid.segment[batch.grid_points[indices]]
-        self.fields, self.tree = fields, batch.example.tree
+        self.fields, self.tree, self.section, self.trial = fields, batch.example.tree, section, trial
         self.plain = _in_storms_that_matter(plain, (grid.segments[number] for number in np.unique(segment)))
         parts = (indices[start:stop] for start, stop in runs(np.searchsorted(segment, segment) // points))
-        self.pieces = [_Piece(fields, batch, part, section[part]) for part in parts]
+        self.pieces = [_Piece(self, batch, part) for part in parts]
 
     def on_grid(
         self, outcome: Outcome, noise: Array, precision: type, between_points: bool, unchanged: Unchanged | None
-    ) -> dict[CutSet, list[_Doubts]]:
+    ) -> dict[CutSet, list[Places]]:
         """Notes the failures at the grid points, and gives the places in between that are still in doubt."""
-        doubts: dict[CutSet, list[_Doubts]] = {}
+        doubts: dict[CutSet, list[Places]] = {}
         count = noise.shape[1]
         for piece in self.pieces:
             parts = max(min(round(len(piece.indices) * count / VALUES_AT_ONCE), count // FEWEST_SAMPLES), 1)
@@ -146,60 +144,56 @@ class _Batch:
                 for cut_set in self.tree.cut_sets:
                     margins, failed = [z[name] for name in cut_set], outcome.failed[cut_set][:, samples]
                     piece.note_failures(margins, failed)
-                    if between_points and piece.sags(cut_set) and (in_doubt := piece.doubts(margins, failed)):
-                        doubts.setdefault(cut_set, []).append(replace(in_doubt, sample=in_doubt.sample + samples.start))
+                    if between_points and (places := piece.doubts(cut_set, margins, failed)):
+                        doubts.setdefault(cut_set, []).append(replace(places, sample=places.sample + samples.start))
         return doubts
 
-    def look_between(self, cut_set: CutSet, parts: list[_Doubts], failed: Array, noise: Array, precision: type) -> None:
-        doubts = _Doubts(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-        rows = np.flatnonzero(~failed[doubts.section, doubts.sample])
+    def look_between(self, cut_set: CutSet, doubts: Places, failed: Array, noise: Array, precision: type) -> None:
+        rows = np.flatnonzero(~failed[self.section[doubts.index], doubts.sample])
         for start in range(0, len(rows), POINTS_BETWEEN_AT_ONCE):
             places = doubts[rows[start : start + POINTS_BETWEEN_AT_ONCE]]
-            fails = self._fails_at(cut_set, places, noise, precision)
-            failed[places.section[fails], places.sample[fails]] = True
+            fails = np.all([z < 0 for z in self.margins_at(cut_set, places, noise, precision)], axis=0)
+            failed[self.section[places.index[fails]], places.sample[fails]] = True
 
-    def _fails_at(self, cut_set: CutSet, places: _Doubts, noise: Array, precision: type) -> Array:
-        batch = self.plain
+    def margins_at(self, mechanisms: Sequence[str], places: Places, noise: Array, precision: type) -> list[Array]:
+        batch, grid_points = self.plain, self.plain.grid_points[places.index]
 
         def value(name: str) -> Array:
             distribution, u = batch.between(name, places.index, places.fraction), np.zeros(())
             if distribution.is_random:
-                u = self.fields.between(name, batch.grid_points[places.index], places.fraction, noise, places.sample)
+                u = self.fields.between(name, grid_points, places.fraction, noise, places.sample)
             return distribution.rounded(precision).value_in(precision, u)
 
-        margins = batch.evaluate(cut_set, OnDemand(list(batch.distributions), value), places.index.shape)
-        return np.all([z < 0 for z in margins], axis=0)
+        return batch.evaluate(mechanisms, OnDemand(list(batch.distributions), value), places.index.shape)
 
 
 class _Piece:
     """The grid points of a few segments of one batch."""
 
-    def __init__(self, fields: Fields, batch: SegmentBatch, indices: Array, section: Array) -> None:
-        grid, grid_points = fields.grid, batch.grid_points[indices]
+    def __init__(self, owner: _Batch, batch: SegmentBatch, indices: Array) -> None:
+        fields, grid, grid_points = owner.fields, owner.fields.grid, batch.grid_points[indices]
         self.batch = _in_storms_that_matter(batch, (grid.segments[n] for n in np.unique(grid.segment[grid_points])))
-        self.grid, self.indices, self.section, self.mechanisms = grid, indices, section, batch.example.tree.mechanisms
+        self.owner, self.indices, self.mechanisms = owner, indices, batch.example.tree.mechanisms
         self.blocks = {name: fields.blocks(name, grid_points) for name in batch.random_variables(self.mechanisms)}
         plain = {name: along.at(indices[:, None]).simplified() for name, along in batch.distributions.items()}
         self.distributions = {
             np.float64: plain,
             np.float32: {name: distribution.rounded(np.float32) for name, distribution in plain.items()},
         }
-        self.section_rows = [(section[start], slice(start, stop)) for start, stop in runs(section)]
-
-        joined = np.diff(grid.segment[grid_points]) == 0
-        self.fine_counts = (grid.fine_steps(grid_points[:-1]) - 1) * joined
-        distance = np.maximum(np.diff(grid.chainage[grid_points]), 1e-9)
-        self.gap = np.where(joined, distance, 1.0)[:, None].astype(np.float32)
-        self.bend_scale = (joined[1:] & joined[:-1])[:, None] / (self.gap[1:] + self.gap[:-1])
+        self.section = owner.section[indices]
+        self.section_rows = [(self.section[start], slice(start, stop)) for start, stop in runs(self.section)]
+        self.gaps = Gaps(grid, grid_points)
         # A margin without a field is straight between its grid points.
         self.sagging = {
             name
             for name in self.mechanisms
-            if self.fine_counts.any() and any(map(fields.is_local.get, batch.random_variables([name])))
+            if self.gaps.fine_counts.any() and any(map(fields.is_local.get, batch.random_variables([name])))
         }
+        self.dip_shares: dict[CutSet, list[Array]] = {}
 
-    def sags(self, cut_set: CutSet) -> bool:
-        return not self.sagging.isdisjoint(cut_set)
+    @cached_property
+    def on_trial(self) -> dict[str, Array]:
+        return self.margins(self.owner.trial, np.float64)
 
     def margins(
         self, noise: Array, precision: type, samples: slice = slice(None), unchanged: Unchanged | None = None
@@ -239,50 +233,30 @@ class _Piece:
         for section, rows in self.section_rows:
             failed[section] |= ~(z[rows].min(axis=0) >= 0)
 
-    def doubts(self, margins: list[Array], failed: Array) -> _Doubts | None:
+    def doubts(self, cut_set: CutSet, margins: list[Array], failed: Array) -> Places | None:
+        if self.sagging.isdisjoint(cut_set):
+            return None
         is_open = ~failed[[section for section, _ in self.section_rows]].all(axis=0)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for z in margins:  # none sags by twice all that it varies along the piece
-                least = z.min(axis=0)
-                is_open &= ~(least >= 2 * (z.max(axis=0) - least))
-        if not len(undecided := np.flatnonzero(is_open)):
+        samples = np.flatnonzero(reduce(np.logical_and, map(may_sag_below_zero, margins), is_open))
+        if not len(samples):
             return None
-        if len(undecided) < 0.7 * failed.shape[1]:
-            margins = [z.take(undecided, axis=1) for z in margins]
-        else:
-            undecided = np.arange(failed.shape[1])
-        dips = [self._dip(z) for z in margins]
-        close = (np.minimum(z[1:], z[:-1]) < dip for z, dip in zip(margins, dips, strict=True))
-        gaps, columns = np.divmod(np.flatnonzero(reduce(np.logical_and, close)), len(undecided))
-        doubt = ~failed[self.section[gaps], undecided[columns]]
-        if not doubt.any():
-            return None
-        gaps, fraction, columns = self._doubtful_points(gaps[doubt], columns[doubt], margins, dips)
-        return _Doubts(self.indices[gaps], fraction, self.section[gaps], undecided[columns])
+        margins, is_open = [z.take(samples, axis=1) for z in margins], ~failed[:, samples][self.section[:-1]]
+        dips = [self.gaps.dip(z) * share for z, share in zip(margins, self._dip_shares(cut_set), strict=True)]
+        places = self.gaps.doubtful(margins, dips, is_open)
+        return Places(self.indices[places.index], places.fraction, samples[places.sample])
 
-    def _dip(self, z: Array) -> Array:
-        """How far Z may sag between two grid points: four times as far as a parabola, which covers a kink too."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            slope, bend = z[1:] - z[:-1], np.zeros(z.shape, z.dtype)
-            slope *= 1 / self.gap
-            np.abs(np.subtract(slope[1:], slope[:-1], out=bend[1:-1]), out=bend[1:-1])
-            bend[1:-1] *= self.bend_scale
-            np.maximum(bend[1:], bend[:-1], out=slope)
-            slope *= self.gap**2
-            return slope
-
-    def _doubtful_points(
-        self, gaps: Array, samples: Array, margins: list[Array], dips: list[Array]
-    ) -> tuple[Array, Array, Array]:
-        """The gap, the fraction of it and the sample wherever all the margins could be negative."""
-        counts = self.fine_counts[gaps]
-        part = ranges(np.ones_like(counts), counts) / np.repeat(counts + 1, counts)
-        possible = np.ones(len(part), dtype=bool)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for z, dip in zip(margins, dips, strict=True):
-                before, after, sag = (np.repeat(values[gaps, samples], counts) for values in (z[:-1], z[1:], dip))
-                possible &= ~(before + part * (after - before) >= 4 * part * (1 - part) * sag)
-        return np.repeat(gaps, counts)[possible], part[possible], np.repeat(samples, counts)[possible]
+    def _dip_shares(self, cut_set: CutSet) -> list[Array]:
+        if cut_set not in self.dip_shares:
+            shares = [np.ones((1, 1), np.float32)] * len(cut_set)
+            if any(self.distributions[np.float64][name].varies for name in self.batch.example.variables(cut_set)):
+                trial, shape = self.owner.trial, (len(self.indices) - 1, self.owner.trial.shape[1])
+                gaps, samples = np.indices(shape).reshape(2, -1)
+                middles = Places(self.indices[gaps], np.where(self.gaps.fine_counts[gaps], 0.5, 0), samples)
+                halfway = self.owner.margins_at(cut_set, middles, trial, np.float64)
+                pairs = zip(cut_set, halfway, strict=True)
+                shares = [self.gaps.true_share(self.on_trial[name], z.reshape(shape)) for name, z in pairs]
+            self.dip_shares[cut_set] = shares
+        return self.dip_shares[cut_set]
 
     def _undefined(self, mechanism: str, row: int, noise: Array) -> Undefined:
         u_values = {name: product(blocks, noise)[:, 0].astype(float) for name, blocks in self.blocks.items()}
@@ -290,5 +264,7 @@ class _Piece:
         with np.errstate(all="ignore"):
             values = {name: float(known[name]) for name in self.batch.example.variables([mechanism])}
         grid_point = self.batch.grid_points[self.indices[row]]
-        line = self.grid.segments[self.grid.segment[grid_point]].line
-        return Undefined(mechanism, line, float(self.grid.chainage[grid_point]), values)
+        grid = self.owner.fields.grid
+        return Undefined(
+            mechanism, grid.segments[grid.segment[grid_point]].line, float(grid.chainage[grid_point]), values
+        )

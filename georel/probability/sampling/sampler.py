@@ -20,6 +20,7 @@ from georel.probability.sampling.mixture import Mixture, Shifts
 
 BLOCK = 1024  # samples that share their random streams, and are one task
 FEWEST_BLOCKS = 2  # with fewer, the estimate of the error is itself too uncertain
+EVEN_WEIGHTS = 0.5  # their relative variance; below it most samples fail, and one block shows the error well
 SAMPLE_BUDGET = 150  # the most samples, in units of 1/target²; ordinary problems take 2 to 10
 PLAIN_ABOVE = 0.3  # so likely a failure is sampled best without centres, and then cannot come out above 1
 UNDEFINED_SHARE = 0.01  # the share of the failures that may be NaN margins before it is an error
@@ -148,9 +149,6 @@ class Sampler:
         self.fields = Fields(Grid([segment for group in groups for segment in group]), model)
         self.seed, self.worth, self.sections = seed, worth, len(model.sections)
         self.at_once = samples_at_once(self.fields)
-        self.precision: type = np.float64
-        self.failures = self.watching(0, self.sections)
-        self.past = self.watching(len(groups) - 1, len(groups))
         emphasis = np.zeros(len(groups))
         emphasis[: self.sections] = 0 if plain else 1 if worth is None else worth
         self.shifts = Shifts(self.fields, emphasis[self.group])
@@ -158,9 +156,12 @@ class Sampler:
         self.groups = len(groups) - 1  # without the survived loads
         self.mixture = Mixture(self.shifts, boost)
         rng = stream(seed, "precision", "trial")
-        trial = white_noise([(rng, self.fields.size)], TRIAL_SAMPLES)
-        self.mixture.move(trial, rng.random((TRIAL_SAMPLES, 2)))
-        if self.failures.bears_single_precision(trial) and self.past.bears_single_precision(trial):
+        self.trial = white_noise([(rng, self.fields.size)], TRIAL_SAMPLES)
+        self.mixture.move(self.trial, rng.random((TRIAL_SAMPLES, 2)))
+        self.precision: type = np.float64
+        self.failures = self.watching(0, self.sections)
+        self.past = self.watching(len(groups) - 1, len(groups))
+        if self.failures.bears_single_precision() and self.past.bears_single_precision():
             self.precision = self.failures.precision = self.past.precision = np.float32
 
     @cached_property
@@ -170,7 +171,7 @@ class Sampler:
     def watching(self, start: int, stop: int) -> Failures:
         """Of those groups of segments alone."""
         section_of_segment = np.where((self.group >= start) & (self.group < stop), self.group - start, -1)
-        return Failures(self.fields, section_of_segment, self.at_once, self.precision)
+        return Failures(self.fields, section_of_segment, self.at_once, self.trial, self.precision)
 
     def draws(self, block: int) -> Iterator[Draw]:
         streams, choices = self.fields.streams(self.seed, block), stream(self.seed, "anchor", "choice", block)
@@ -230,7 +231,9 @@ class Run:
     ) -> None:
         self.sampler = parallel.Shared(partial(Sampler, model, seed, plain, others, worth))
         self.result = Sampled(len(model.sections) + len(others), Estimate(unit_cov=model.survival.cov))
-        self.extend_to(FEWEST_BLOCKS * BLOCK)
+        self.extend_to(BLOCK)
+        if not self.result.estimate.cov**2 * self.result.estimate.samples < EVEN_WEIGHTS:
+            self.extend_to(FEWEST_BLOCKS * BLOCK)
 
     def extend_to(self, samples: float) -> None:
         step = 2 if self.result.sections > 1 else 1  # a line's blocks are long, and one alone would idle a core

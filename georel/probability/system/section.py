@@ -44,7 +44,8 @@ ORDINARY_STORMS = (
 ORDINARY_U = 1.0  # of a storm that comes every few years
 NEGLIGIBLE = 2e-3  # the share of a probability that may be added to it as a sum, in place of being sampled with it
 WHOLE_TREE = "all"
-GRID_POINTS_IN_A_BUNDLE = 300
+GRID_POINTS_IN_A_BUNDLE = 2000
+SEEMINGLY_MINOR = 0.01  # of the likeliest design point; the sum over a cut set's own is mostly far too high
 
 
 @dataclass(frozen=True)
@@ -120,17 +121,17 @@ def _solve(model: Model, wanted: SolverOptions) -> SectionReliability:
         return run.estimate.probability
 
     parts = {cut_set: of_part(cut_set) for cut_set in _seemingly_minor(segments)}
+    minor = sorted(parts, key=lambda cut_set: parts[cut_set].pf)
     while True:
-        minor = list(parts)
         # The sections bound the system, so they are taken to its accuracy: half the target.
         major = model.of(restricted(segments, lambda cut_set: cut_set not in minor))  # noqa: B023
         run = sample(major, wanted.target_cov / 2, wanted.seed)
-        added = sum(part.pf for part in parts.values())
-        if added <= NEGLIGIBLE * run.estimate.pf:
+        added = np.cumsum([0, *(parts[cut_set].pf for cut_set in minor)])
+        if added[-1] <= NEGLIGIBLE * run.estimate.pf:
             break
-        parts = {}
+        minor = minor[: int((added[1:] <= NEGLIGIBLE * run.estimate.pf / 2).sum())]
     sampled = run.estimate.probability
-    probability = exact(segments) or Probability(min(sampled.pf + added, 1.0), sampled.cov)
+    probability = exact(segments) or Probability(min(sampled.pf + float(added[-1]), 1.0), sampled.cov)
     deviations = (run.weights - run.weights.mean()) / (run.estimate.total or 1)
     whole_remarks = sampling_remarks(run, wanted.target_cov)
     section = SectionReliability(
@@ -141,6 +142,7 @@ def _solve(model: Model, wanted: SolverOptions) -> SectionReliability:
         # A cut set that matters is known from the samples of its whole tree.
         if (
             in_whole
+            and part not in parts
             and suffices(part, segments)
             and not exact(alone(part, segments))
             and (len(run.cut_sets) == 1 or in_whole.meets(wanted.target_cov))
@@ -162,7 +164,7 @@ def _seemingly_minor(segments: list[Segment]) -> list[CutSet]:
     for centres in (centres for segment in segments for centres in segment.tree_centres):
         weight[centres.cut_set] += centres.weight
         likeliest = max(likeliest, float(np.exp(centres.log_weight.max())))
-    return [cut_set for cut_set, total in weight.items() if 0 < total < NEGLIGIBLE * likeliest / 2]
+    return [cut_set for cut_set, total in weight.items() if 0 < total < SEEMINGLY_MINOR * likeliest]
 
 
 def suffices(part: CutSet, segments: list[Segment]) -> bool:
