@@ -9,6 +9,7 @@ from georel.arrays import Array, ranges
 from georel.probability.fields.grid import Grid
 
 SAFETY = 4.0  # a margin may sag this many times as far as it is expected to, which covers a kink too
+FEWEST_TRIALS = 6
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ class Gaps:
         """
         with np.errstate(all="ignore"):
             share = SAFETY * np.abs((z[1:] + z[:-1]) / 2 - halfway) / self.dip(z)
-        return np.fmin(share, 1).max(axis=1, keepdims=True).astype(np.float32)
+        is_told = (~np.isnan(share)).sum(axis=1) >= FEWEST_TRIALS  # a sample in which it is level tells nothing
+        return np.where(is_told, np.fmin(np.fmax.reduce(share, axis=1), 1), 1).astype(np.float32)[:, None]
 
     def doubtful(self, margins: list[Array], dips: list[Array], is_open: Array) -> Places:
         """The fine points at which all the margins could be negative, in the gaps and samples that are still open."""

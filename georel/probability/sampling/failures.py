@@ -17,6 +17,7 @@ from georel.probability.sampling.between import Gaps, Places, joined, may_sag_be
 VALUES_AT_ONCE = 60_000  # grid points times samples in one array, so that the work stays in the processor's cache
 FEWEST_POINTS, FEWEST_SAMPLES = 128, 16  # in one array
 POINTS_BETWEEN_AT_ONCE = 8_000
+WORTH_DROPPING = 0.15  # the share of the samples that must be decided before the rest are copied
 AGREEMENT = 1e-3  # of a margin in single precision with the same in double, as a share of its usual size
 
 
@@ -65,25 +66,25 @@ class Failures:
     def __call__(self, noise: Array, between_points: bool = True, unchanged: Unchanged | None = None) -> Outcome:
         cut_sets = (cut_set for batch in self.batches for cut_set in batch.tree.cut_sets)
         failed = {cut_set: np.zeros((self.sections, noise.shape[1]), dtype=bool) for cut_set in cut_sets}
-        return self._evaluate(failed, noise, between_points, unchanged)
-
-    def anywhere(self, noise: Array) -> Array:
-        """For each sample, whether anything fails."""
-        failed = np.zeros((self.sections, noise.shape[1]), dtype=bool)
-        if self.batches and noise.shape[1]:
-            # With one table for all cut sets, none looks between the points where another has failed.
-            self._evaluate({cut_set: failed for batch in self.batches for cut_set in batch.tree.cut_sets}, noise)
-        return np.asarray(failed.any(axis=0))
-
-    def _evaluate(
-        self, failed: dict[CutSet, Array], noise: Array, between_points: bool = True, unchanged: Unchanged | None = None
-    ) -> Outcome:
         outcome, noise = Outcome(failed, np.zeros(noise.shape[1], dtype=bool)), np.ascontiguousarray(noise)
         doubts = [batch.on_grid(outcome, noise, self.precision, between_points, unchanged) for batch in self.batches]
-        for batch, by_cut_set in zip(self.batches, doubts, strict=True):
-            for cut_set, places in by_cut_set.items():
-                batch.look_between(cut_set, joined(places), failed[cut_set], noise, self.precision)
+        for batch, of_batch in zip(self.batches, doubts, strict=True):
+            batch.look_between(of_batch, outcome, noise, self.precision)
         return outcome
+
+    def anywhere(self, noise: Array) -> Array:
+        """For each sample, whether anything fails. It is quickest if the likeliest segments come first."""
+        fails, samples = np.zeros(noise.shape[1], dtype=bool), np.arange(noise.shape[1])
+        for batch in self.batches:
+            if fails.all():
+                break
+            if (is_decided := fails[samples]).mean() > WORTH_DROPPING:
+                samples, noise = samples[~is_decided], np.compress(~is_decided, noise, axis=1)
+            failed = np.tile(fails[samples], (self.sections, 1))
+            outcome = Outcome(dict.fromkeys(batch.tree.cut_sets, failed), np.zeros(len(samples), dtype=bool))
+            batch.look_between(batch.on_grid(outcome, noise, self.precision), outcome, noise, self.precision)
+            fails[samples] = failed.any(axis=0)
+        return fails
 
     def bears_single_precision(self) -> bool:
         """Single precision is several times as fast, but a user's formula may overflow in it, or cancel out."""
@@ -132,7 +133,12 @@ class _Batch:
         self.pieces = [_Piece(self, batch, part) for part in parts]
 
     def on_grid(
-        self, outcome: Outcome, noise: Array, precision: type, between_points: bool, unchanged: Unchanged | None
+        self,
+        outcome: Outcome,
+        noise: Array,
+        precision: type,
+        between_points: bool = True,
+        unchanged: Unchanged | None = None,
     ) -> dict[CutSet, list[Places]]:
         """Notes the failures at the grid points, and gives the places in between that are still in doubt."""
         doubts: dict[CutSet, list[Places]] = {}
@@ -148,12 +154,14 @@ class _Batch:
                         doubts.setdefault(cut_set, []).append(replace(places, sample=places.sample + samples.start))
         return doubts
 
-    def look_between(self, cut_set: CutSet, doubts: Places, failed: Array, noise: Array, precision: type) -> None:
-        rows = np.flatnonzero(~failed[self.section[doubts.index], doubts.sample])
-        for start in range(0, len(rows), POINTS_BETWEEN_AT_ONCE):
-            places = doubts[rows[start : start + POINTS_BETWEEN_AT_ONCE]]
-            fails = np.all([z < 0 for z in self.margins_at(cut_set, places, noise, precision)], axis=0)
-            failed[self.section[places.index[fails]], places.sample[fails]] = True
+    def look_between(self, doubts: dict[CutSet, list[Places]], outcome: Outcome, noise: Array, precision: type) -> None:
+        for cut_set, parts in doubts.items():
+            failed, in_doubt = outcome.failed[cut_set], joined(parts)
+            rows = np.flatnonzero(~failed[self.section[in_doubt.index], in_doubt.sample])
+            for start in range(0, len(rows), POINTS_BETWEEN_AT_ONCE):
+                places = in_doubt[rows[start : start + POINTS_BETWEEN_AT_ONCE]]
+                fails = np.all([z < 0 for z in self.margins_at(cut_set, places, noise, precision)], axis=0)
+                failed[self.section[places.index[fails]], places.sample[fails]] = True
 
     def margins_at(self, mechanisms: Sequence[str], places: Places, noise: Array, precision: type) -> list[Array]:
         batch, grid_points = self.plain, self.plain.grid_points[places.index]

@@ -62,7 +62,7 @@ class SurvivedLoads:
                 ]
             )
         return [
-            replace(model, survived=[self.pieces[index] for index in indices], survival=chance)
+            replace(model, survived=_nearest_first([self.pieces[index] for index in indices], model), survival=chance)
             for (model, _), indices, chance in zip(cases, chosen, self.survival(chosen), strict=True)
         ]
 
@@ -76,6 +76,13 @@ class SurvivedLoads:
         items = [(self.plain.of([self.pieces[n] for n in key]), self.target_cov, self.seed) for key in distinct]
         chances = dict(zip(distinct, cache.run(_chance_of_survival, items), strict=True))
         return [chances.get(key, Probability(1.0, 0.0)) for key in keys]
+
+
+def _nearest_first(pieces: list[Segment], model: Model) -> list[Segment]:
+    """Most samples that the past rules out failed then on the same spot, and need not be looked at elsewhere."""
+    if len(model.sections) > 1:
+        return pieces
+    return sorted(pieces, key=lambda piece: not any(map(piece.overlaps, model.segments)))
 
 
 def _centres_of(models: list[Model]) -> list[tuple[SamplingCentres, ...]]:
