@@ -16,6 +16,9 @@ BENCHMARKS = {
     "cross-sections": kernels.cross_sections,
     "overtopping": runs.overtopping,
     "every-mechanism": runs.every_mechanism,
+    "demo": runs.demo,
+    "plan": runs.plan,
+    "history": runs.history,
     "lengths": runs.lengths,
     "country": runs.country,
 }
@@ -25,6 +28,7 @@ if __name__ == "__main__":
         sys.exit(f"There is no benchmark {min(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
     print(f"{os.cpu_count()} cores\n\n| Work | georel | Baseline | Found | Target |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
+        runs.warm_up(Path(scratch))
         for name in sys.argv[1:] or BENCHMARKS:
             for row in BENCHMARKS[name](Path(scratch)):
                 print(f"| {' | '.join(row)} |", flush=True)

@@ -17,7 +17,7 @@ EVERY_MECHANISM = """
 polder_level = -0.5
 low_water_level = 0.0
 cover_weight = 17.0
-cover_thickness = { distribution = "lognormal", mean = 5.0, cov = 0.3, correlation_length = 200 }
+cover_thickness = { distribution = "lognormal", mean = "cover", cov = 0.3, correlation_length = 200 }
 conductivity = { distribution = "lognormal", mean = 5e-5, cov = 0.5, correlation_length = 600 }
 aquifer_thickness = 15.0
 d70 = { distribution = "lognormal", mean = 2.2e-4, cov = 0.12, correlation_length = 180 }
@@ -38,14 +38,18 @@ bed_lowering = 0.2
 revetment = "rock"
 [[soil]]
 name = "clay"
-bottom = -4.0
+bottom = "clay_bottom"
 weight = 17.0
 [[soil]]
 name = "sand"
 bottom = -15.0
 weight = 18.0
 saturated_weight = 20.0
+aquifer = true
+[[soil_scenarios]]
+path = "scenarios.csv"
 """
+SOIL_UNIT = 2000  # m; every second one has two scenarios
 
 
 def dike(length, lowered=()):
@@ -91,10 +95,19 @@ def write_mosaic(folder, tiles, length):
         )
 
 
+def write_scenarios(path, length):
+    rows = ["from_m,to_m,scenario,probability,clay_bottom,cover"]
+    for number, start in enumerate(range(0, length, SOIL_UNIT)):
+        scenarios = ["thick,0.8,-4.0,5.0", "thin,0.2,-3.0,4.0"] if number % 2 else ["thick,1.0,-4.0,5.0"]
+        rows += [f"{start},{start + SOIL_UNIT},{scenario}" for scenario in scenarios]
+    path.write_text("\n".join(rows) + "\n")
+
+
 def write_coast(folder, length, surveys, every_mechanism=False):
     write_layer(folder / "line.gpkg", [piece(0, length)])
-    text = LOADS + (EVERY_MECHANISM if every_mechanism else "[analysis]\nfragility = false\n")
-    return write_project(folder, text, surveys=surveys)
+    if every_mechanism:
+        write_scenarios(folder / "scenarios.csv", length)
+    return write_project(folder, LOADS + EVERY_MECHANISM * every_mechanism, surveys=surveys)
 
 
 def tiles(folder):

@@ -1,6 +1,8 @@
+import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -40,14 +42,16 @@ class Measured:
         return ", ".join(f"{step} {seconds(own)}" for step, own in self.steps.items() if own > 0.02 * self.seconds)
 
 
-def command(*arguments):
-    """In a process of its own, from its start to its end."""
+def command(*arguments, code=None):
+    """In a process of its own, from its start to its end. `code` is a folder with another release of georel."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(
         [sys.executable, "-m", "georel", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
+        cwd=code,
+        env=os.environ | ({"PYTHONPATH": str(code)} if code else {}),
     )
     with ThreadPoolExecutor(1) as reader:
         said = reader.submit(lambda: [(time.perf_counter(), line.strip()) for line in process.stderr])
@@ -62,4 +66,7 @@ def command(*arguments):
         *((at, line.removesuffix(" ...").lower()) for at, line in lines if line.endswith("...")),
     ]
     ends = [*(at for at, _ in marks[1:]), end]
-    return Measured(end - start, peak / 1e9, {step: stop - at for (at, step), stop in zip(marks, ends, strict=True)})
+    steps = Counter()
+    for (at, step), stop in zip(marks, ends, strict=True):
+        steps[step] += stop - at
+    return Measured(end - start, peak / 1e9, steps)
