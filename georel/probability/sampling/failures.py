@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from georel.arrays import Array, runs
+from georel.probability.distributions.families import Distribution
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.blocks import product
 from georel.probability.fields.grid import OnDemand, SegmentBatch
@@ -184,7 +185,7 @@ class _Piece:
         self.owner, self.indices, self.mechanisms = owner, indices, batch.example.tree.mechanisms
         self.blocks = {name: fields.blocks(name, grid_points) for name in batch.random_variables(self.mechanisms)}
         plain = {name: along.at(indices[:, None]).simplified() for name, along in batch.distributions.items()}
-        self.distributions = {
+        self.distributions: dict[type, dict[str, Distribution]] = {
             np.float64: plain,
             np.float32: {name: distribution.rounded(np.float32) for name, distribution in plain.items()},
         }

@@ -18,6 +18,7 @@ from georel.probability.sampling.point_margins import PointMargins
 from georel.probability.sampling.ways_to_fail import Ways, explore, follow
 
 MOST_SCOUTS = 10  # grid points of a segment that are searched in full; the others try the ways that those found
+MATTERS = np.log(100)  # in the logarithm of its weight, how far a centre may lie below the heaviest
 
 
 def find_centres(
@@ -41,6 +42,7 @@ def find_centres(
     indices, twin = indices[keep][kept], twin[keep][kept]
 
     ways = _ways(grid, margins, indices, distinct, twin, first)
+    ways = ways[_spaced(grid, margins, indices, ways)]
     influence = margins.influence(distinct[twin[ways.problem]], ways.point)
     grid_points = margins.batch.grid_points[indices[ways.problem]]
     mean_shift, beta = margins.mean_shift(ways.point), np.linalg.norm(ways.point, axis=1)
@@ -99,6 +101,28 @@ def _scouts(traits: Array, twin: Array, first: form.DesignPoints) -> Array:
         distance = np.minimum(distance, to_chosen)
         chosen = distance.argmax()
     return scout
+
+
+def _spaced(grid: Grid, margins: PointMargins, indices: Array, ways: Ways) -> Array:
+    """Which to keep. A short field that hardly counts makes short cells, but needs no centre in each of them."""
+    grid_points = margins.batch.grid_points[indices[ways.problem]]
+    squares, kept = margins.mean_shift(ways.point) ** 2, np.ones(len(grid_points), dtype=bool)
+    for rows in (slice(*ends) for ends in runs(grid.segment[grid_points])):
+        fields = grid.segments[grid.segment[grid_points[rows.start]]].fields
+        if not fields.keys() >= set(margins.variables):
+            continue
+        used, log_weight = [fields[name] for name in margins.variables], ways.log_weight[rows]
+        local = squares[rows][log_weight > log_weight.max() - MATTERS] * [
+            f.fluctuates * (1 - f.residual_correlation) for f in used
+        ]
+        if local.any(axis=1).all():
+            lengths = np.array([f.correlation_length if f.fluctuates else np.inf for f in used])
+            length = (local @ lengths**-2 / local.sum(axis=1)).max() ** -0.5  # of the margin itself
+            along = grid.chainage[grid_points[rows]] - grid.chainage[grid_points[rows.start]]
+            order = np.argsort(-log_weight, kind="stable")
+            heaviest = order[np.unique(np.floor(along * COARSE_PER_LENGTH / length)[order], return_index=True)[1]]
+            kept[rows] = np.isin(ways.problem[rows], ways.problem[rows][heaviest])
+    return kept
 
 
 def first_centres(margins: PointMargins, companions: bool) -> tuple[Array, Array]:

@@ -97,7 +97,7 @@ class _Lives:
         self.state_of_year = nearest(np.arange(life.years), np.sort(state_years))
         self.yearly_rows = sampler.fields.yearly_noise
         self.grid_points = len(sampler.fields.grid.chainage) / len(self.states)
-        self.evaluations = 0
+        self.evaluations = 0.0
         # The boosted weights of all the samples, whether or not they are chosen to live.
         self.failing = Estimate(float(np.exp(sampler.mixture.log_unit)) / sampler.survival, life.model.survival.cov)
 
