@@ -8,6 +8,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pandas as pd
 import psutil
@@ -72,6 +73,25 @@ def test_a_rerun_solves_only_what_changed_and_gives_the_same(tmp_path, monkeypat
     again = georel.run(write_project(tmp_path, LOADS, surveys=["old.tif", "new.tif"]), write=False, workers=1)
     assert len(solved) == len(again.sections) - (0 if damage else 5)
     assert same(again, georel.run(tmp_path, tmp_path / "fresh", write=False, workers=1))
+
+
+def end_unless_in(process):
+    return "here" if os.getpid() == process else os._exit(1)
+
+
+def test_a_worker_that_starts_early_takes_a_task_and_may_die():
+    with parallel.workers_loading(["json"], workers=2), parallel.spread(workers=2):
+        assert parallel.aside(os.getpid)() != os.getpid()
+        assert parallel.aside(partial(end_unless_in, os.getpid()))() == "here"
+        assert parallel.aside(os.getpid)() == os.getpid()
+
+
+def test_an_error_does_not_wait_for_all_that_is_read_beside_it():
+    read = []
+    with pytest.raises(KeyboardInterrupt), parallel.beside() as start:
+        start(parallel.in_threads, lambda item: (time.sleep(0.01), read.append(item)), range(1000))
+        raise KeyboardInterrupt
+    assert len(read) < 1000
 
 
 def test_help_loads_no_heavy_library():

@@ -47,6 +47,9 @@ def _computing(workers: int | None = None, scheduler: str | None = None) -> Iter
     """Loading the libraries takes over a second, so the workers do it at the same time."""
     from georel import parallel
 
+    if "georel.cli.commands" in sys.modules:  # called from Python, whose process is the caller's
+        yield
+        return
     with parallel.workers_loading(WORKERS_NEED, 1 if scheduler else workers):
         with parallel.importing():
             import_module("georel.cli.commands")

@@ -70,9 +70,13 @@ def prepare(run: Path, stage: Path) -> Packed | None:
 
 def _is_as_written(run: Path, sizes: dict[str, int]) -> bool:
     """Not if the user has saved something in it, or has its layers open."""
-    is_open = any(run.glob(f"{GEOPACKAGE}-*"))
     now = {path.name: path.stat().st_size for path in run.iterdir()}
-    return not is_open and sizes.items() <= now.items()
+    return not _is_open(run) and sizes.items() <= now.items()
+
+
+def _is_open(run: Path) -> bool:
+    """QGIS keeps a journal beside a GeoPackage that it has open, which would spoil any other file in its place."""
+    return any(run.glob(f"{GEOPACKAGE}-*"))
 
 
 def _share(run: Path, sizes: dict[str, int], stage: Path) -> Packed:
@@ -137,6 +141,8 @@ def restore(run: Path, stage: Path) -> None:
     (run / SIZES).unlink(missing_ok=True)
     if not is_packed(run):
         return
+    if _is_open(run):
+        raise GeorelError(f"{run / GEOPACKAGE}: is open in another program, such as QGIS. Close it, and try again.")
     for path in _unpack(run, Path(tempfile.mkdtemp(dir=stage))):
         sync(path)
         path.replace(run / path.name)

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import random
 import re
 import shutil
 import sqlite3
@@ -19,6 +20,7 @@ import georel
 from georel.inputs.history import read_record, run_folders
 from georel.outputs import folder as publishing
 from georel.outputs.folder import FILES, check_folder, last_records, publish
+from georel.outputs.shared_pieces import pieces_of
 from georel.results.run import assess
 from tests.support.coast import OVERFLOW_ONLY, Dike, plain_project, scanned_project
 
@@ -254,6 +256,14 @@ def test_earlier_runs_are_packed_and_come_back_whole_in_any_order(tmp_path, cli)
     assert cli("restore", project)[0] == 0
     georel.run(project)
     assert [files_in(history / name) for name in ("0001", "0002")] == runs[:2]
+
+
+def test_an_insertion_changes_one_piece_of_a_file(tmp_path):
+    content = random.Random(0).randbytes(300_000)
+    (tmp_path / "old").write_bytes(content)
+    (tmp_path / "new").write_bytes(content[:1000] + b"more" + content[1000:])
+    old, new = (list(pieces_of(tmp_path / name)) for name in ("old", "new"))
+    assert b"".join(old) == content and len(old) > 20 and len(set(new) - set(old)) == 1
 
 
 def test_results_of_format_1_open_whole(tmp_path, cli):

@@ -31,6 +31,9 @@ def layers_of(results: Run) -> dict[str, pd.DataFrame]:
 
 def write_geopackage(results: Run, path: Path) -> None:
     layers, crs = layers_of(results), results.sections.crs
+    metadata = {"georel_format": str(FORMAT)}
+    if overrides := results.context.project.overrides:
+        metadata["georel_what_if"] = str(overrides)
     spelled_crs = f"EPSG:{code}" if (code := crs.to_epsg()) else crs.to_wkt("WKT1_GDAL")
     for name, layer in {**layers, "layer_styles": layer_styles(layers, swatches(results.summary))}.items():
         parts = results.profile_layers[name].parts() if name in results.profile_layers else [layer]
@@ -43,7 +46,7 @@ def write_geopackage(results: Run, path: Path) -> None:
                 "GPKG",
                 **({"geometry_name": "geometry", "geometry_type": geometry, "crs": spelled_crs} if geometry else {}),
                 dataset_options={"VERSION": VERSION},
-                dataset_metadata={"georel_format": str(FORMAT)},
+                dataset_metadata=metadata,
             )
 
 
