@@ -72,9 +72,9 @@ def publish(results: Run, folder: Path, earlier: list[Record], advance: Advance)
             written = _write_for_showing(results, folder, stage, advance)
         if not is_repeat:
             kept = _add_to_history(written, folder / HISTORY_FOLDER)
-        elif results.plan is None and not packing.is_packed(runs[max(runs)]):
+        elif results.plan is None:
             kept = runs[max(runs)]
-        else:  # the same figures, now whole or with a plan, which exports read from the history
+        else:  # the same figures, now with a plan, which exports read from the history
             kept = _replace_in_history(written, runs[max(runs)])
         _warn_of_saved_project(results, _show(stage, folder, kept))
         for packed in filter(None, prepared()):

@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from georel.errors import GeorelError
 from georel.outputs.shared_pieces import SharedPieces, pieces_of
@@ -62,7 +61,7 @@ class Packed:
 
 def prepare(run: Path, stage: Path) -> Packed | None:
     """None if the run is to stay as it is. Whatever goes wrong only costs disk space."""
-    with suppress(OSError, ValueError, KeyError, sqlite3.Error, DataSourceError, DataLayerError):
+    with suppress(OSError, ValueError, KeyError, RuntimeError, sqlite3.Error, pa.ArrowException):
         if not is_packed(run) and _is_as_written(run, sizes := json.loads((run / SIZES).read_text(encoding="utf-8"))):
             return _share(run, sizes, Path(tempfile.mkdtemp(dir=stage)))
     return None
