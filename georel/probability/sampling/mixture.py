@@ -11,13 +11,12 @@ from georel.probability.fields.random_fields import Fields
 from georel.probability.model import SamplingCentres
 
 PLAIN_SHARE = 0.05  # samples left where they fall, which bounds every weight and guards against a missed centre
-# Far short of a centre nothing fails and far past it nothing weighs, so most samples are drawn close to it along
-# its own direction. That about halves the samples needed. The others keep the factor on any weight below four.
-FOCUS_SHARE, FOCUS_MEAN, FOCUS_SD = 0.75, -0.2, 0.5
-# A long line fails short of any one centre, and in milder storms, since some other spot is weak too. Between these
-# effective numbers of centres the sampling leans that way, which about halves the samples that 100 km needs.
-SHORT_LINE, LONG_LINE = 400, 4000
-LONG_FOCUS_MEAN, MILDER_GAIN, STRONGER_GAIN = -0.6, 2.5, 0.2
+# Short of the edge of failure nothing fails, and far past it nothing weighs. So most samples are moved along their
+# centre's direction to about the first tangent plane that they meet, which about halves the samples needed.
+FOCUS_SHARE = 0.75  # the others keep the factor on any weight below four
+FOCUS_WIDTH, NARROWEST, WIDEST = 1.2, 0.22, 0.45  # the standard deviation about that plane is this over β, within these
+EARLIEST_EDGE = -2.0  # standard deviations short of the sample's own centre
+LEAST_COSINE = 0.3  # a plane that lies more aslant of that direction says little about the edge
 NEGLIGIBLE_CENTRES = 2e-4  # the share of the total weight that is dropped, for speed
 # Centres that fail together stand for less than their sum. Left alone, they would starve the other cut sets of samples.
 CROWD_PROBES, CROWD_POWER = 16, 0.75
@@ -45,7 +44,6 @@ class Shifts:
         ]
         empty = [np.zeros(0)]
         self.log_weight = np.concatenate(empty + [c.log_weight + np.log(emphasis[index]) for index, c in located])
-        self.storm_offset = np.concatenate(empty + [centres.storm_offset for _, centres in located])
         self.cut_set = np.zeros(len(self.log_weight), dtype=int)  # a number for each
         cut_sets = sorted({centres.cut_set for _, centres in located})
         members: dict[tuple[int, tuple[str, ...]], list[tuple[Array, SamplingCentres, Array]]] = {}
@@ -97,15 +95,11 @@ class Mixture:
         self.beta = np.sqrt(np.concatenate(squares))
         self.boost = None if boost is None else boost[order]
         self.plain_boost = 1.0 if boost is None else boost.max(initial=1.0)
-        self.plain_share, self.focus, share = 1.0, FOCUS_MEAN, weight[order]
+        self.plain_share, share = 1.0, weight[order]
         if len(order):
-            effective_centres = share.sum() ** 2 / (share @ share)
-            long = float(np.interp(np.log(effective_centres), np.log([SHORT_LINE, LONG_LINE]), [0, 1]))
-            storm, of_cut_sets = shifts.storm_offset[order], runs(shifts.cut_set[order])
+            of_cut_sets = runs(shifts.cut_set[order])
             for rows in (slice(*ends) for ends in of_cut_sets) if len(of_cut_sets) > 1 else ():
                 share[rows] *= self._uncrowded(rows, shifts.log_weight[order[rows]], shifts.fields.size)
-            share *= np.select([storm < -1, storm > 1], [MILDER_GAIN, STRONGER_GAIN], 1.0) ** long
-            self.focus += long * (LONG_FOCUS_MEAN - FOCUS_MEAN)
             self.plain_share, share = PLAIN_SHARE, (1 - PLAIN_SHARE) * share / share.sum()
         self.bounds = np.cumsum(np.append(self.plain_share, share))[:-1]
         self.offset = (np.log(share) - self.beta**2 / 2 + self.log_unit).astype(np.float32)
@@ -131,18 +125,35 @@ class Mixture:
         `choice` has two uniform numbers for each. The samples are alike, so they may take their centres in order.
         """
         chosen = np.searchsorted(self.bounds, np.sort(choice[:, 0])) - 1
-        first_samples, factor = np.searchsorted(chosen, self.first_rows), np.ones(len(chosen))
+        first_samples, shift = np.searchsorted(chosen, self.first_rows), np.zeros_like(noise)
         for number in np.flatnonzero(np.diff(first_samples)).tolist():
             block, samples = self.blocks[number], slice(*first_samples[number : number + 2])
-            beta, shift = self.beta[chosen[samples]], block.matrix[chosen[samples] - self.first_rows[number]].T
-            moved = noise[block.columns, samples]
-            along = np.einsum("ij,ij->j", shift, moved) / np.maximum(beta, 1e-9)
-            focused = np.where(choice[samples, 1] < FOCUS_SHARE, self.focus + FOCUS_SD * along, along)
-            moved += shift * (1 + (focused - along) / np.maximum(beta, 1e-9)).astype(np.float32)
-            noise[block.columns, samples] = moved
-            gain = np.exp((focused**2 - ((focused - self.focus) / FOCUS_SD) ** 2) / 2) / FOCUS_SD
-            factor[samples] = np.where(beta > 0, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
-        return factor
+            shift[block.columns, samples] = block.matrix[chosen[samples] - self.first_rows[number]].T
+        beta = np.append(self.beta, 0)[chosen]
+        distance = np.maximum(beta, 1e-9)
+        direction = np.multiply(shift, (1 / distance).astype(np.float32), out=shift)
+        along = np.einsum("ij,ij->j", direction, noise)
+        edge = self._edge(noise, direction, beta - along)
+        spread = np.clip(FOCUS_WIDTH / distance, NARROWEST, WIDEST)
+        focused = np.where(choice[:, 1] < FOCUS_SHARE, edge + spread * along, along)
+        noise += np.multiply(direction, (beta + focused - along).astype(np.float32), out=direction)
+        gain = np.exp((focused**2 - ((focused - edge) / spread) ** 2) / 2) / spread
+        return np.where(beta > 0, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
+
+    def _edge(self, noise: Array, direction: Array, to_own_plane: Array) -> Array:
+        """Where each sample first meets a centre's tangent plane along its direction, counted from its own centre's.
+
+        It does not depend on how far along that direction the sample lies, and so cannot bias the weights.
+        """
+        edge = np.zeros(noise.shape[1])
+        for number, block in enumerate(self.blocks):
+            beta = self.beta[slice(*self.first_rows[number : number + 2]), None].astype(np.float32)
+            steepness, short = block @ direction, block @ noise
+            np.subtract(beta**2, short, out=short)
+            short /= np.maximum(steepness, 1e-9)
+            nearest = short.min(axis=0, where=steepness > LEAST_COSINE * beta, initial=np.inf)
+            np.minimum(edge, nearest - to_own_plane, out=edge)
+        return np.maximum(edge, EARLIEST_EDGE)
 
     def weights(self, noise: Array) -> tuple[Array, Array]:
         """For each sample the true density over the sampled one, in units of exp(log_unit); and its boost.
