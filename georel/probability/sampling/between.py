@@ -9,7 +9,7 @@ from georel.arrays import Array, ranges
 from georel.probability.fields.grid import Grid
 
 SAFETY = 4.0  # a margin may sag this many times as far as it is expected to, which covers a kink too
-FEWEST_TRIALS = 6
+FEWEST_TRIALS = 5
 
 
 @dataclass(frozen=True)

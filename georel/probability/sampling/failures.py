@@ -258,12 +258,12 @@ class _Piece:
         if cut_set not in self.dip_shares:
             shares = [np.ones((1, 1), np.float32)] * len(cut_set)
             if any(self.distributions[np.float64][name].varies for name in self.batch.example.variables(cut_set)):
-                trial, shape = self.owner.trial, (len(self.indices) - 1, self.owner.trial.shape[1])
+                trial, shape = self.owner.trial, (len(self.indices) - 1, self.owner.trial[:, ::2].shape[1])
                 gaps, samples = np.indices(shape).reshape(2, -1)
-                middles = Places(self.indices[gaps], np.where(self.gaps.fine_counts[gaps], 0.5, 0), samples)
+                middles = Places(self.indices[gaps], np.where(self.gaps.fine_counts[gaps], 0.5, 0), 2 * samples)
                 halfway = self.owner.margins_at(cut_set, middles, trial, np.float64)
                 pairs = zip(cut_set, halfway, strict=True)
-                shares = [self.gaps.true_share(self.on_trial[name], z.reshape(shape)) for name, z in pairs]
+                shares = [self.gaps.true_share(self.on_trial[name][:, ::2], z.reshape(shape)) for name, z in pairs]
             self.dip_shares[cut_set] = shares
         return self.dip_shares[cut_set]
 

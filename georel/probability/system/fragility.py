@@ -38,18 +38,23 @@ class Fragility:
     is_by_value: bool = False  # whether `u` holds the load's own values, as for one that follows from several storms
 
 
-def fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) -> Fragility | None:
-    """Of one centred section, with its likeliest cut set first. None unless the load is one line-wide variable."""
+def fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) -> list[Fragility]:
+    """Of one centred section, and then of its likeliest cut set alone, which must come first.
+
+    There are none unless the load is one line-wide variable.
+    """
     sampler = Sampler(model.of(*(alone(cut_set, model.segments) for cut_set in cut_sets)), seed, plain=False)
     fields = sampler.fields
     if fields.is_local.get(load) is not False or not len(sampler.shifts.log_weight):
-        return None
+        return []
     axis = fields.block(load, np.zeros(1, dtype=int)).dense(fields.size)[0]  # the load's direction in the noise
     shift, share, strongest = _shifts(*sampler.shifts.heaviest(SAMPLES // 2), axis)
     u_values = np.linspace(MILDEST_U, strongest, STEPS + 1)
-    by_cut_set = [sampler.watching(index, index + 1) for index in range(len(cut_sets))]
+    by_cut_set = (
+        [sampler.watching(index, index + 1) for index in range(len(cut_sets))] if cut_sets[1:] else [sampler.failures]
+    )
     offset = (np.log(share) - (shift**2).sum(axis=1) / 2)[:, None]
-    steps, weights = [np.arange(0)], [np.zeros(0)]
+    steps, weights = [np.zeros((2, 0), dtype=int)], [np.zeros(0)]
     for round_ in range(MOST_ROUNDS):
         streams = fields.streams(seed, round_)
         # Evenly spread choices give each centre its share exactly.
@@ -62,34 +67,29 @@ def fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) -> Fra
             if noise.shape[1]:
                 weights.append(np.exp(-logsumexp(shift @ noise + offset, axis=0)))
                 steps.append(_first_failing(by_cut_set, noise, axis, u_values))
-        if sum(map(len, steps)) >= 0.9 * SAMPLES:
+        if sum(map(len, weights)) >= 0.9 * SAMPLES:
             break
-    step, weight = np.concatenate(steps), np.concatenate(weights)
-    if not len(step):
-        return None
+    weight = np.concatenate(weights)
+    if not len(weight):
+        return []
     weight /= weight.sum()
     middles = np.concatenate([[-np.inf, -np.inf], (u_values[2:] + u_values[1:-1])[:-1] / 2, [np.inf]])
-    return Fragility(*_cumulative(step, weight, u_values), float(weight @ ndtr(-middles[step])))
+    return [
+        Fragility(*_cumulative(step, weight, u_values), float(weight @ ndtr(-middles[step])))
+        for step in np.hstack(steps)
+    ]
 
 
 def _first_failing(by_cut_set: list[Failures], noise: Array, axis: Array, u_values: Array) -> Array:
-    """The step at which each sample first fails. A later cut set is followed up only where it comes first."""
-    critical = np.full(noise.shape[1], STEPS)
-    for failures in by_cut_set:
-        load = _Loaded(failures, noise, axis)
-        if failures is by_cut_set[0]:
-            samples, failing = np.arange(len(critical)), critical.copy()
-        elif len(samples := np.flatnonzero(load.fails(u_values[critical - 1], between_points=True) & (critical > 1))):
-            load, failing = _Loaded(failures, noise.take(samples, axis=1), axis), critical[samples] - 1
-        else:
-            continue
-        safe = np.zeros_like(failing)
-        while (widest := (failing - safe).max()) > 1:
-            middle = (safe + failing + 1) // 2
-            fails = load.fails(u_values[middle], between_points=widest <= COARSE_ABOVE) | (middle == failing)
-            safe, failing = np.where(fails, safe, middle), np.where(fails, middle, failing)
-        critical[samples] = failing
-    return critical
+    """The step at which each sample first fails: by any cut set, and by the first."""
+    by_first = _Loaded(by_cut_set[0], noise, axis).critical(u_values, np.full(noise.shape[1], STEPS))
+    critical = by_first.copy()
+    for failures in by_cut_set[1:]:  # a later one is followed up only where it comes first
+        is_earlier = _Loaded(failures, noise, axis).fails(u_values[critical - 1], between_points=True)
+        if len(samples := np.flatnonzero(is_earlier & (critical > 1))):
+            loaded = _Loaded(failures, noise.take(samples, axis=1), axis)
+            critical[samples] = loaded.critical(u_values, critical[samples] - 1)
+    return np.array([critical, by_first])
 
 
 class _Loaded:
@@ -102,6 +102,15 @@ class _Loaded:
     def fails(self, load: Array, between_points: bool) -> Array:
         self.noise[self.unchanged.moving_rows] = self.unloaded + self.direction * load
         return self.failures(self.noise, between_points, self.unchanged).failed_sections()[0]
+
+    def critical(self, u_values: Array, failing: Array) -> Array:
+        """By bisection, from a step at which each sample is taken to fail."""
+        safe = np.zeros_like(failing)
+        while (widest := (failing - safe).max()) > 1:
+            middle = (safe + failing + 1) // 2
+            fails = self.fails(u_values[middle], between_points=widest <= COARSE_ABOVE) | (middle == failing)
+            safe, failing = np.where(fails, safe, middle), np.where(fails, middle, failing)
+        return failing
 
 
 def _shifts(shift: Array, log_weight: Array, axis: Array) -> tuple[Array, Array, float]:

@@ -207,14 +207,24 @@ def _curves(section: SectionReliability, model: Model, wanted: SolverOptions, ru
     cut_sets = sorted({cut_set for segment in model.segments for cut_set in segment.tree.cut_sets})
     order = sorted(cut_sets, key=lambda cut_set: -known[cut_set].pf)
     curve_of = storm_fragility if highest_load(model.segments, load) else fragility
-    curves = {WHOLE_TREE: curve_of(model, order, load, seed)}
+    whole = curve_of(model, order, load, seed)
+    curves = {WHOLE_TREE: whole}
     for name in section.mechanisms if wanted.parts else ():
         users = alone((name,), model.segments)
         if len(section.mechanisms) == 1:
-            curves[name] = curves[WHOLE_TREE]
-        elif any(load in segment.fields for segment in users) or highest_load(users, load):
+            curves[name] = whole
+        elif not (any(load in segment.fields for segment in users) or highest_load(users, load)):
+            continue
+        elif (
+            whole[1:]
+            and order[0] == (name,)
+            and suffices(order[0], model.segments)
+            and known[name,].pf > section.probability.pf / 2
+        ):
+            curves[name] = whole[1:]  # most of the whole tree's samples were its own
+        else:
             curves[name] = curve_of(model.of(users), [(name,)], load, seed)
-    return {name: curve for name, curve in curves.items() if curve}
+    return {name: found[0] for name, found in curves.items() if found}
 
 
 def _design_points(segments: list[Segment], cut_set: CutSet) -> list[SamplingCentres]:

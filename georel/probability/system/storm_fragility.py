@@ -33,15 +33,15 @@ def highest_load(segments: list[Segment], load: str) -> tuple[Segment, Margin] |
     return None
 
 
-def storm_fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) -> Fragility | None:
-    """Of one centred section, against the load in the middle of its longest segment."""
+def storm_fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) -> list[Fragility]:
+    """That of one centred section, if it has one, against the load in the middle of its longest segment."""
     segments = restricted(model.segments, cut_sets.__contains__)
     if (loaded := highest_load(segments, load)) is None:
-        return None
+        return []
     sampler = Sampler(model.of(segments), seed, plain=False)
     fields = sampler.fields
     if (mixture := _mixture(sampler.shifts)) is None:
-        return None
+        return []
     shift, share = mixture
     offset = (np.log(share) - (shift**2).sum(axis=1) / 2)[:, None]
     streams, parts = fields.streams(seed, "fragility"), []
@@ -55,10 +55,10 @@ def storm_fragility(model: Model, cut_sets: list[CutSet], load: str, seed: int) 
             level = _in_the_middle(fields, segments.index(loaded[0]), loaded[1], noise)
             parts.append((level, sampler.failures.anywhere(noise), weight))
     if not parts:
-        return None
+        return []
     level, fails, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
     integral = float(weight @ fails) / SAMPLES / sampler.survival
-    return Fragility(*_rising_fit(level, fails, weight), integral, is_by_value=True)
+    return [Fragility(*_rising_fit(level, fails, weight), integral, is_by_value=True)]
 
 
 def _mixture(shifts: Shifts) -> tuple[Array, Array] | None:
