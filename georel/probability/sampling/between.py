@@ -1,12 +1,14 @@
 """Where a margin could be negative between two grid points, at both of which it is positive."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from georel.arrays import Array, ranges
-from georel.probability.fields.grid import Grid
+from georel.probability.fields.grid import Grid, OnDemand, SegmentBatch
+from georel.probability.fields.random_fields import Fields
 
 SAFETY = 4.0  # a margin may sag this many times as far as it is expected to, which covers a kink too
 FEWEST_TRIALS = 5
@@ -26,6 +28,25 @@ class Places:
 
 def joined(parts: list[Places]) -> Places:
     return Places(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+@dataclass(frozen=True)
+class MarginsBetween:
+    """Those of a batch as the grid has it, without the measurements."""
+
+    fields: Fields
+    batch: SegmentBatch
+
+    def __call__(self, mechanisms: Sequence[str], places: Places, noise: Array, precision: type) -> list[Array]:
+        batch, grid_points = self.batch, self.batch.grid_points[places.index]
+
+        def value(name: str) -> Array:
+            distribution, u = batch.between(name, places.index, places.fraction), np.zeros(())
+            if distribution.is_random:
+                u = self.fields.between(name, grid_points, places.fraction, noise, places.sample)
+            return distribution.rounded(precision).value_in(precision, u)
+
+        return batch.evaluate(mechanisms, OnDemand(list(batch.distributions), value), places.index.shape)
 
 
 def may_sag_below_zero(z: Array) -> Array:

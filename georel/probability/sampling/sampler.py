@@ -15,8 +15,9 @@ from georel.probability.fault_trees import CutSet
 from georel.probability.fields.grid import Grid
 from georel.probability.fields.random_fields import Fields, stream, white_noise
 from georel.probability.model import Model, Probability, Segment
-from georel.probability.sampling.failures import Failures, Outcome, Undefined
+from georel.probability.sampling.failures import Failures
 from georel.probability.sampling.mixture import Mixture, Shifts
+from georel.probability.sampling.pieces import Outcome, Undefined
 
 BLOCK = 1024  # samples that share their random streams, and are one task
 FEWEST_BLOCKS = 2  # with fewer, the estimate of the error is itself too uncertain

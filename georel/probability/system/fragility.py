@@ -14,7 +14,8 @@ from georel.cache import storable
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.random_fields import stream, white_noise
 from georel.probability.model import Model, alone
-from georel.probability.sampling.failures import Failures, Unchanged
+from georel.probability.sampling.failures import Failures
+from georel.probability.sampling.pieces import Unchanged
 from georel.probability.sampling.sampler import Sampler
 
 SAMPLES = 1024
