@@ -20,8 +20,9 @@ from georel.probability.sampling.mixture import Mixture, Shifts
 from georel.probability.sampling.pieces import Outcome, Undefined
 
 BLOCK = 1024  # samples that share their random streams, and are one task
-FEWEST_BLOCKS = 2  # with fewer, the estimate of the error is itself too uncertain
-EVEN_WEIGHTS = 0.5  # their relative variance; below it most samples fail, and one block shows the error well
+FEWEST_BLOCKS = 2  # with fewer, the estimate of the error is itself uncertain
+CLEARLY, SURE_ERROR = 0.9, 0.045  # one block will do if its error is below this share of the target, and below this
+LEAST_VARIANCE = 1.0  # of a sample's weight, over its mean squared; few problems have less
 SAMPLE_BUDGET = 150  # the most samples, in units of 1/target²; ordinary problems take 2 to 10
 PLAIN_ABOVE = 0.3  # so likely a failure is sampled best without centres, and then cannot come out above 1
 UNDEFINED_SHARE = 0.01  # the share of the failures that may be NaN margins before it is an error
@@ -232,12 +233,9 @@ class Run:
     ) -> None:
         self.sampler = parallel.Shared(partial(Sampler, model, seed, plain, others, worth))
         self.result = Sampled(len(model.sections) + len(others), Estimate(unit_cov=model.survival.cov))
-        self.extend_to(BLOCK)
-        if not self.result.estimate.cov**2 * self.result.estimate.samples < EVEN_WEIGHTS:
-            self.extend_to(FEWEST_BLOCKS * BLOCK)
 
     def extend_to(self, samples: float) -> None:
-        step = 2 if self.result.sections > 1 else 1  # a line's blocks are long, and one alone would idle a core
+        step = 2 if self.result.sections > 1 and samples > BLOCK else 1  # one long block alone would idle a core
         blocks = range(len(self.result.blocks), step * ceil(samples / BLOCK / step))
         for block in parallel.run(partial(_sample_block, self.sampler), blocks):
             self.result.estimate.unit = block.unit
@@ -251,12 +249,15 @@ class Run:
             )
 
 
-def first_run(model: Model, seed: int, others: Sequence[list[Segment]] = (), worth: Array | None = None) -> Run:
+def first_run(
+    model: Model, seed: int, samples: int, others: Sequence[list[Segment]] = (), worth: Array | None = None
+) -> Run:
     """Round the centres, unless failure is so likely that plain samples do better."""
-    plain = median_fails(model)
-    run = Run(model, seed, plain, others, worth)
-    if run.result.estimate.pf * model.survival.pf > PLAIN_ABOVE and not plain:
-        return Run(model, seed, True, others, worth)
+    for plain in (True,) if median_fails(model) else (False, True):
+        run = Run(model, seed, plain, others, worth)
+        run.extend_to(samples)
+        if run.result.estimate.pf * model.survival.pf <= PLAIN_ABOVE:
+            break
     return run
 
 
@@ -264,7 +265,10 @@ def sample(
     model: Model, target_cov: float, seed: int, others: Sequence[list[Segment]] = (), worth: Array | None = None
 ) -> Sampled:
     """Of a model with centres, until the coefficient of variation meets the target or the budget is spent."""
-    run = first_run(model, seed, others, worth)
+    one_may_do = BLOCK * target_cov**2 > LEAST_VARIANCE
+    run = first_run(model, seed, BLOCK * (1 if one_may_do else FEWEST_BLOCKS), others, worth)
+    if not run.result.estimate.meets(min(CLEARLY * target_cov, SURE_ERROR)):
+        run.extend_to(FEWEST_BLOCKS * BLOCK)
     estimate, without_failure = run.result.estimate, 8 * FEWEST_BLOCKS * BLOCK
     budget = max(SAMPLE_BUDGET / target_cov**2, without_failure)
     while not estimate.meets(target_cov) and estimate.samples < (budget if estimate.total else without_failure):

@@ -14,7 +14,7 @@ from georel.probability.fields.grid import Grid, SegmentBatch
 from georel.probability.fields.random_fields import batches_of
 from georel.probability.model import Model, Probability, SamplingCentres, Segment, restricted
 from georel.probability.sampling.design_points import PointMargins, centred
-from georel.probability.sampling.sampler import BLOCK, SAMPLE_BUDGET, first_run
+from georel.probability.sampling.sampler import BLOCK, FEWEST_BLOCKS, SAMPLE_BUDGET, first_run
 from georel.probability.sampling.storm_centres import centres_by_storm
 
 INCREDIBLE = 1e-3  # a survival less likely than this contradicts the inputs, and is not used
@@ -106,7 +106,7 @@ def _fixed(segment: Segment, mechanisms: Iterable[str]) -> set[str]:
 def _chance_of_survival(item: tuple[Model, float, int]) -> Probability:
     # Its own random numbers, so that its error is independent of the failures' that it divides.
     model, target_cov, seed = item[0], item[1] / 4, -1 - item[2]
-    run = first_run(model, seed)
+    run = first_run(model, seed, FEWEST_BLOCKS * BLOCK)
     estimate = run.result.estimate
     while True:
         survival = 1 - estimate.pf
