@@ -1,8 +1,8 @@
 """The true margins on a few segments at a time, for many sampled fields at once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -92,14 +92,10 @@ class Piece:
         }
         self.dip_shares: dict[CutSet, list[Array]] = {}
 
-    @cached_property
-    def on_trial(self) -> dict[str, Array]:
-        return self.margins(self.trial, np.float64)
-
     def bears_single_precision(self) -> bool:
         """Single precision is several times as fast, but a user's formula may overflow in it, or cancel out."""
         single = self.margins(self.trial, np.float32)
-        for name, z in self.on_trial.items():
+        for name, z in self.margins(self.trial, np.float64).items():
             size = np.abs(z)
             usual = np.sort(size, axis=1)[:, z.shape[1] // 2, None]
             with np.errstate(invalid="ignore"):
@@ -109,8 +105,15 @@ class Piece:
         return True
 
     def margins(
-        self, noise: Array, precision: type, samples: slice = slice(None), unchanged: Unchanged | None = None
+        self,
+        noise: Array,
+        precision: type,
+        samples: slice = slice(None),
+        unchanged: Unchanged | None = None,
+        mechanisms: Sequence[str] = (),
     ) -> dict[str, Array]:
+        """By default of all its mechanisms."""
+        mechanisms = mechanisms or self.mechanisms
         distributions, noise = self.distributions[precision], noise[:, samples]
 
         def value(name: str) -> Array:
@@ -123,8 +126,8 @@ class Piece:
             return x
 
         shape = len(self.indices), noise.shape[1]
-        z = self.batch.evaluate(self.mechanisms, OnDemand(list(distributions), value), shape)
-        return dict(zip(self.mechanisms, z, strict=True))
+        z = self.batch.evaluate(mechanisms, OnDemand(list(distributions), value), shape)
+        return dict(zip(mechanisms, z, strict=True))
 
     def checked_margins(
         self, outcome: Outcome, noise: Array, samples: slice, precision: type, unchanged: Unchanged | None
@@ -166,13 +169,13 @@ class Piece:
         return self.dip_shares[cut_set]
 
     def _measured_shares(self, cut_set: CutSet) -> list[Array]:
-        trials = np.arange(0, self.trial.shape[1], 2)
-        gaps, samples = (both.ravel() for both in np.meshgrid(np.arange(len(self.indices) - 1), trials, indexing="ij"))
-        middles = Places(self.indices[gaps], np.where(self.gaps.fine_counts[gaps], 0.5, 0), samples)
-        halfway = self.between(cut_set, middles, self.trial, np.float64)
+        noise = self.trial
+        gaps, samples = np.indices((len(self.indices) - 1, noise.shape[1] // 2)).reshape(2, -1)
+        middles = Places(self.indices[gaps], np.where(self.gaps.fine_counts[gaps], 0.5, 0), 2 * samples)
+        halfway = self.between(cut_set, middles, noise, np.float64)
+        on_grid = self.margins(noise, np.float64, slice(None, None, 2), mechanisms=cut_set).values()
         return [
-            self.gaps.true_share(self.on_trial[name][:, trials], z.reshape(-1, len(trials)))
-            for name, z in zip(cut_set, halfway, strict=True)
+            self.gaps.true_share(z, middle.reshape(-1, z.shape[1])) for z, middle in zip(on_grid, halfway, strict=True)
         ]
 
     def _undefined(self, mechanism: str, row: int, noise: Array) -> Undefined:

@@ -117,7 +117,7 @@ def _spaced(grid: Grid, margins: PointMargins, indices: Array, ways: Ways) -> Ar
         ]
         if local.any(axis=1).all():
             lengths = np.array([f.correlation_length if f.fluctuates else np.inf for f in used])
-            length = (local @ lengths**-2 / local.sum(axis=1)).max() ** -0.5  # of the margin itself
+            length = (local @ lengths**-2.0 / local.sum(axis=1)).max() ** -0.5  # of the margin itself
             along = grid.chainage[grid_points[rows]] - grid.chainage[grid_points[rows.start]]
             order = np.argsort(-log_weight, kind="stable")
             heaviest = order[np.unique(np.floor(along * COARSE_PER_LENGTH / length)[order], return_index=True)[1]]
