@@ -1,5 +1,7 @@
 """The engine against answers known exactly, or by a plain Monte Carlo that shares no code with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +11,13 @@ from scipy.special import ndtr
 
 from georel.cache import digest
 from georel.errors import GeorelError
+from georel.probability.distributions.families import constant
+from georel.probability.fields.random_fields import white_noise
+from georel.probability.model import RandomField
+from georel.probability.sampling.sampler import Sampler
+from georel.probability.system.reliability import reliability
 from georel.probability.system.section import NO_CONVERGENCE, NO_FAILURE
-from tests.support.engine import agrees, solve, variable
+from tests.support.engine import agrees, model, solve, variable
 
 X = {"x": variable(), "y": variable()}
 STORM = variable("gumbel", loc=3.0, scale=0.25, yearly=True)
@@ -45,6 +52,39 @@ def test_a_linear_margin(beta):
 )
 def test_margins_on_which_form_alone_goes_wrong(margin, truth):
     assert agrees(solve(margin, X).system, truth)
+
+
+def test_the_error_is_honest_where_failure_curves_round_the_origin():
+    truth = expectation(lambda u: ndtr(0.11 * u**2 - 4))
+    runs = [solve("4 - x - 0.11 * y**2", X, seed=seed).system for seed in range(40)]
+    assert np.mean([abs(run.pf - truth) < 2 * run.cov * run.pf for run in runs]) >= 0.85
+    assert np.mean([run.pf for run in runs]) == pytest.approx(truth, rel=0.015)
+
+
+def test_a_way_to_fail_that_only_one_of_many_stations_has_is_found():
+    # FORM from the origin sees only the first way. Each station differs a little, so not all are searched in full.
+    chainage = np.arange(0.0, 1000, 10)
+    usual, odd = 4 + np.random.default_rng(0).uniform(0, 1, 100), np.where(chainage == 630, 3.5, 9.0)
+    idle = {f"c{n}": np.random.default_rng(n).normal(size=100) for n in range(1, 13)}
+    line = model(f"min(a - x, 1000 * (b + y)) + 0 * ({' + '.join(idle)})", X | dict.fromkeys([*idle, "a", "b"], 0))
+    varying = {name: RandomField(constant(values)) for name, values in ({"a": usual, "b": odd} | idle).items()}
+    segment = replace(line.segments[0], chainage=chainage, fields=X | varying)
+    assert agrees(reliability(line.of([segment]), 0.05, 0).system, 1 - ndtr(usual.min()) * ndtr(3.5))
+
+
+def test_failures_between_rough_stations_are_all_seen():
+    chainage, fine = np.arange(0.0, 401, 20), np.arange(0.0, 400, 20 / 6)
+    rough = np.random.default_rng(0).normal(2.0, 0.1, len(chainage))
+    line = model("a - x", {"x": variable(d=80), "a": 0})
+    fields = {"x": variable(d=80), "a": RandomField(constant(rough))}
+    sampler = Sampler(line.of([replace(line.segments[0], chainage=chainage, fields=fields)]), 0, plain=True)
+    noise = white_noise(sampler.fields.streams(0), 10_000)
+    points, samples = np.indices((len(fine), 10_000)).reshape(2, -1)
+    x = sampler.fields.between("x", points // 6, points % 6 / 6, noise, samples).reshape(len(fine), -1)
+    x = np.vstack([x, sampler.fields.at("x", np.array([20]), noise)])
+    fails = x > np.interp(np.append(fine, 400), chainage, rough)[:, None]
+    assert fails.any(axis=0).sum() > fails[::6].any(axis=0).sum() + 10  # some fail only between the stations
+    assert (sampler.failures.anywhere(noise) == fails.any(axis=0)).all()
 
 
 def test_a_step_without_any_gradient_is_found_by_sampling_and_says_so():

@@ -13,7 +13,9 @@ from georel.probability.model import SamplingCentres
 PLAIN_SHARE = 0.05  # samples left where they fall, which bounds every weight and guards against a missed centre
 # Short of the edge of failure nothing fails, and far past it nothing weighs. So most samples are moved along their
 # centre's direction to about the first tangent plane that they meet, which about halves the samples needed.
-FOCUS_SHARE = 0.75  # the others keep the factor on any weight below four
+# A curved margin fails sooner, so some are moved short of that plane. The rest keep the factor on a weight below five.
+AT_EDGE, SHORT_OF_EDGE, UNFOCUSED = 0.6, 0.2, 0.2
+SHORT_BY, SHORT_SPREAD = 0.35, 0.5  # standard deviations
 FOCUS_WIDTH, NARROWEST, WIDEST = 1.2, 0.22, 0.45  # the standard deviation about that plane is this over β, within these
 EARLIEST_EDGE = -2.0  # standard deviations short of the sample's own centre
 LEAST_COSINE = 0.3  # a plane that lies more aslant of that direction says little about the edge
@@ -135,10 +137,12 @@ class Mixture:
         along = np.einsum("ij,ij->j", direction, noise)
         edge = self._edge(noise, direction, beta - along)
         spread = np.clip(FOCUS_WIDTH / distance, NARROWEST, WIDEST)
-        focused = np.where(choice[:, 1] < FOCUS_SHARE, edge + spread * along, along)
+        kinds = [(AT_EDGE, edge, spread), (SHORT_OF_EDGE, edge - SHORT_BY, SHORT_SPREAD), (UNFOCUSED, 0.0, 1.0)]
+        kind = np.searchsorted([AT_EDGE, AT_EDGE + SHORT_OF_EDGE], choice[:, 1])
+        focused = np.choose(kind, [mean + sd * along for _, mean, sd in kinds])
         noise += np.multiply(direction, (beta + focused - along).astype(np.float32), out=direction)
-        gain = np.exp((focused**2 - ((focused - edge) / spread) ** 2) / 2) / spread
-        return np.where(beta > 0, 1 / (1 - FOCUS_SHARE + FOCUS_SHARE * gain), 1.0)
+        gain = sum(share * np.exp((focused**2 - ((focused - mean) / sd) ** 2) / 2) / sd for share, mean, sd in kinds)
+        return np.where(beta > 0, 1 / gain, 1.0)
 
     def _edge(self, noise: Array, direction: Array, to_own_plane: Array) -> Array:
         """Where each sample first meets a centre's tangent plane along its direction, counted from its own centre's.

@@ -12,13 +12,13 @@ import numpy as np
 
 from georel.arrays import Array, runs
 from georel.probability.fields.grid import COARSE_PER_LENGTH, Grid
-from georel.probability.model import SamplingCentres
+from georel.probability.model import SamplingCentres, Segment
 from georel.probability.sampling import form
 from georel.probability.sampling.point_margins import PointMargins
-from georel.probability.sampling.ways_to_fail import Ways, explore, follow
+from georel.probability.sampling.ways_to_fail import Ways, by_direction, explore, follow
 
-MOST_SCOUTS = 10  # grid points of a segment that are searched in full; the others try the ways that those found
-MATTERS = np.log(100)  # in the logarithm of its weight, how far a centre may lie below the heaviest
+SCOUTS = 10  # grid points of a segment that are searched in full; the others try the ways that those found
+UNLIKE = 0.7  # of a trait's range on the segment; a grid point so unlike every scout becomes one too
 
 
 def find_centres(
@@ -32,14 +32,6 @@ def find_centres(
     distinct, twin = np.unique(margins.twins(grid, indices), return_inverse=True)
     start = np.zeros((len(indices), len(margins.variables))) if start is None else start
     first = form.design_points(margins, distinct, start[np.searchsorted(indices, distinct)])
-
-    # Neighbours fail together, so the weakest grid point of each cell stands for it. Where FORM failed, none can tell.
-    cell = cells_of(grid, margins, indices)
-    order = np.lexsort((first.beta[twin], cell))
-    keep = ~first.converged[twin]
-    keep[order[np.unique(cell[order], return_index=True)[1]]] = True
-    kept = np.sort(np.unique(np.column_stack([cell, twin])[keep], axis=0, return_index=True)[1])
-    indices, twin = indices[keep][kept], twin[keep][kept]
 
     ways = _ways(grid, margins, indices, distinct, twin, first)
     ways = ways[_spaced(grid, margins, indices, ways)]
@@ -87,16 +79,18 @@ def _ways(
 
 def _scouts(traits: Array, twin: Array, first: form.DesignPoints) -> Array:
     """For each grid point of a segment, the likest of a few: the weakest, and then each time the least like those."""
-    if len(np.unique(twin)) <= MOST_SCOUTS:
+    if len(np.unique(twin)) <= SCOUTS:
         return np.arange(len(twin))
     beta = np.where(first.converged, first.beta, 0)
     traits = np.column_stack([traits, 4 * beta])
     direction = first.point * np.divide(1, beta, out=np.zeros_like(beta), where=beta > 0)[:, None]
-    place = np.hstack([traits / np.maximum(np.ptp(traits, axis=0), 4), 2 * direction])
+    place = np.hstack([traits / np.maximum(np.ptp(traits, axis=0), 4), direction])
     scout, distance = np.zeros(len(twin), dtype=int), np.full(len(twin), np.inf)
     chosen = first.beta.argmin()
-    for _ in range(MOST_SCOUTS):
-        to_chosen = np.linalg.norm(place - place[chosen], axis=1)
+    for count in range(len(twin)):
+        if count >= SCOUTS and distance[chosen] < UNLIKE:
+            break
+        to_chosen = np.abs(place - place[chosen]).max(axis=1)
         scout[to_chosen < distance] = chosen
         distance = np.minimum(distance, to_chosen)
         chosen = distance.argmax()
@@ -104,25 +98,30 @@ def _scouts(traits: Array, twin: Array, first: form.DesignPoints) -> Array:
 
 
 def _spaced(grid: Grid, margins: PointMargins, indices: Array, ways: Ways) -> Array:
-    """Which to keep. A short field that hardly counts makes short cells, but needs no centre in each of them."""
-    grid_points = margins.batch.grid_points[indices[ways.problem]]
-    squares, kept = margins.mean_shift(ways.point) ** 2, np.ones(len(grid_points), dtype=bool)
-    for rows in (slice(*ends) for ends in runs(grid.segment[grid_points])):
-        fields = grid.segments[grid.segment[grid_points[rows.start]]].fields
-        if not fields.keys() >= set(margins.variables):
-            continue
-        used, log_weight = [fields[name] for name in margins.variables], ways.log_weight[rows]
-        local = squares[rows][log_weight > log_weight.max() - MATTERS] * [
-            f.fluctuates * (1 - f.residual_correlation) for f in used
+    """Which to keep. Neighbours fail together, so the likeliest of each way to fail stands for a short stretch."""
+    leading = np.flatnonzero(ways.storm_offset == 0)
+    grid_points, kept = margins.batch.grid_points[indices[ways.problem]], [np.arange(0)]
+    for start, stop in runs(grid.segment[grid_points[leading]]):
+        rows = leading[start:stop][np.argsort(-ways.log_weight[leading[start:stop]], kind="stable")]
+        segment = grid.segments[grid.segment[grid_points[rows[0]]]]
+        for alike in (rows[members] for members in by_direction(ways.point[rows])):
+            length = _length_of_margin(segment, margins, ways.point[alike[0]])
+            cell = np.floor((grid.chainage[grid_points[alike]] - segment.chainage[0]) * COARSE_PER_LENGTH / length)
+            kept.append(alike[np.unique(cell, return_index=True)[1]])
+    design_point = ways.problem * (ways.rank.max(initial=0) + 1) + ways.rank  # a companion has that of its own
+    return np.isin(design_point, design_point[np.concatenate(kept)])
+
+
+def _length_of_margin(segment: Segment, margins: PointMargins, point: Array) -> float:
+    """Its correlation length about a design point. A short field that hardly counts does not make it short."""
+    if segment.fields.keys() >= set(margins.variables):
+        fields = [segment.fields[name] for name in margins.variables]
+        local = margins.mean_shift(point) ** 2 * [
+            field.fluctuates * (1 - field.residual_correlation) for field in fields
         ]
-        if local.any(axis=1).all():
-            lengths = np.array([f.correlation_length if f.fluctuates else np.inf for f in used])
-            length = (local @ lengths**-2.0 / local.sum(axis=1)).max() ** -0.5  # of the margin itself
-            along = grid.chainage[grid_points[rows]] - grid.chainage[grid_points[rows.start]]
-            order = np.argsort(-log_weight, kind="stable")
-            heaviest = order[np.unique(np.floor(along * COARSE_PER_LENGTH / length)[order], return_index=True)[1]]
-            kept[rows] = np.isin(ways.problem[rows], ways.problem[rows][heaviest])
-    return kept
+        if local.any():
+            return float(np.average([field.correlation_length**-2.0 for field in fields], weights=local) ** -0.5)
+    return segment.shortest_correlation_length(margins.cut_set)
 
 
 def first_centres(margins: PointMargins, companions: bool) -> tuple[Array, Array]:
@@ -131,13 +130,3 @@ def first_centres(margins: PointMargins, companions: bool) -> tuple[Array, Array
     explored = explore(margins, index, form.design_points(margins, index, np.zeros((1, len(margins.variables)))))
     kept = (explored.storm_offset == 0) | companions
     return explored.point[kept], explored.log_weight[kept]
-
-
-def cells_of(grid: Grid, margins: PointMargins, indices: Array) -> Array:
-    """For each grid point, the number of a stretch so short that its grid points fail together."""
-    grid_points = margins.batch.grid_points[indices]
-    segments, local = np.unique(grid.segment[grid_points], return_inverse=True)
-    lengths = np.array([grid.segments[index].shortest_correlation_length(margins.cut_set) for index in segments])
-    along = grid.chainage[grid_points] - grid.chainage[grid.starts[segments]][local]
-    number = np.floor(along * COARSE_PER_LENGTH / lengths[local])
-    return np.unique(np.column_stack([local, number]), axis=0, return_inverse=True)[1].ravel()

@@ -13,10 +13,10 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp, softmax
 from georel.arrays import Array, runs
 from georel.probability.distributions.families import LARGEST_U, constant
 from georel.probability.fault_trees import CutSet
-from georel.probability.fields.grid import Grid, SegmentBatch
+from georel.probability.fields.grid import COARSE_PER_LENGTH, Grid, SegmentBatch
 from georel.probability.model import SamplingCentres, StormKind, WorstOfStorms
 from georel.probability.sampling import form
-from georel.probability.sampling.point_centres import cells_of, find_centres
+from georel.probability.sampling.point_centres import find_centres
 from georel.probability.sampling.point_margins import POINTS_AT_ONCE, PointMargins
 
 SEVERE_U = 3.0  # the storm from which failure is looked for, if no storm fails by itself
@@ -178,7 +178,7 @@ class _Case:
         grid_points = storm.batch.grid_points
         # The guesses are good enough to choose the weakest grid point of each cell, which spares most of the search.
         order = np.flatnonzero(matters)[np.argsort(-self.log_weight[matters], kind="stable")]
-        weakest = np.sort(order[np.unique(cells_of(grid, self.margins, order), return_index=True)[1]])
+        weakest = np.sort(order[np.unique(_cells_of(grid, self.margins, order), return_index=True)[1]])
         if self.margins.variables:
             held = find_centres(grid, self.margins, weakest, self.start[storm.twin[weakest]])
         else:
@@ -196,3 +196,13 @@ class _Case:
             chainage = grid.chainage[grid_points[start:stop]]
             centres = SamplingCentres(self.margins.cut_set, [], chainage, empty, zeros, zeros, empty, zeros, zeros == 0)
             yield int(grid.segment[grid_points[start]]), centres
+
+
+def _cells_of(grid: Grid, margins: PointMargins, indices: Array) -> Array:
+    """For each grid point, the number of a stretch so short that its grid points fail together."""
+    grid_points = margins.batch.grid_points[indices]
+    segments, local = np.unique(grid.segment[grid_points], return_inverse=True)
+    lengths = np.array([grid.segments[index].shortest_correlation_length(margins.cut_set) for index in segments])
+    along = grid.chainage[grid_points] - grid.chainage[grid.starts[segments]][local]
+    number = np.floor(along * COARSE_PER_LENGTH / lengths[local])
+    return np.unique(np.column_stack([local, number]), axis=0, return_inverse=True)[1].ravel()

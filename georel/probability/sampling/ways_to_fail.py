@@ -1,5 +1,6 @@
-"""All the design points of a grid point, each with its companions at milder and stronger storms."""
+"""All the design points of a grid point, each with its companions at other storms and on its flanks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,9 @@ from georel.probability.sampling.point_margins import POINTS_AT_ONCE, PointMargi
 # A Gumbel load bends the margin: a mild storm on very weak ground can be about as likely as the design point.
 STORM_OFFSETS = (-4.0, -2.0, 2.0)  # in standard deviations from the design point's storm
 STORM_SHARE = 0.2  # the most that each of them weighs, against the design point
+FLANK = 0.25  # the storm offset that marks a companion on a flank
 PROBES = 128
-RIVALS = 4  # further design points looked for at each grid point
+RIVALS = 6  # further design points looked for at each grid point
 RIVAL_DISTANCE = 3.0  # a design point this much further out than the nearest adds nothing
 SAME_WAY = 0.9  # the least cosine between the design points of two grid points that fail alike
 MINOR_WAY = 1.5  # in β; a way to fail that lies this far beyond a scout's nearest may be absent at a follower
@@ -49,19 +51,42 @@ class Ways:
 
 def explore(margins: PointMargins, indices: Array, first: form.DesignPoints) -> Ways:
     """By a full search at each grid point, of which FORM from the origin has given the `first` design point."""
-    problem, rank, point, converged = _with_rivals(margins, indices, first)
+    probed, slot, probes = _probe(margins, indices, first)
+    probes = form.pull_in(margins, indices[probed], probes)
+    problem, rank, point, converged = _with_rivals(margins, indices, first, probed, slot, probes)
     beta = np.linalg.norm(point, axis=1)
-    bends = np.flatnonzero(beta > 0) if point.shape[1] > 1 else np.arange(0)
-    base, offset = np.repeat(bends, len(STORM_OFFSETS)), np.tile(STORM_OFFSETS, len(bends))
-    storm = _storm_direction(point[base], margins.yearly)
-    start = point[base] + offset[:, None] * storm
-    other = form.design_points(margins, indices[problem[base]], start, storm, roughly=True)
-    # Half the exponent of the ratio of densities: generous to the less likely, where heavy weights would arise.
-    closeness = np.minimum(np.log(3) - (other.beta**2 - beta[base] ** 2) / 4, 0)
-    log_weight = log_ndtr(-beta[base]) + np.log(STORM_SHARE) + closeness
-    companions = Ways(problem[base], other.point, log_weight, offset, other.converged, rank[base])
     design_points = Ways(problem, point, log_ndtr(-beta), np.zeros(len(problem)), converged, rank)
-    return design_points + companions[closeness > np.log(0.01)]
+    return design_points + _at_other_storms(margins, indices, design_points) + _on_flanks(design_points, probed, probes)
+
+
+def _at_other_storms(margins: PointMargins, indices: Array, design_points: Ways) -> Ways:
+    bends = np.flatnonzero(design_points.point.any(axis=1) & (design_points.point.shape[1] > 1))
+    base, offset = design_points[np.repeat(bends, len(STORM_OFFSETS))], np.tile(STORM_OFFSETS, len(bends))
+    storm = _storm_direction(base.point, margins.yearly)
+    other = form.design_points(
+        margins, indices[base.problem], base.point + offset[:, None] * storm, storm, roughly=True
+    )
+    return _companions(base[other.converged], other.point[other.converged], offset[other.converged])
+
+
+def _on_flanks(design_points: Ways, probed: Array, probes: Array) -> Ways:
+    """Where failure curves round the origin, a probe leads back to a known design point, yet is nearly as likely."""
+    pairs = design_points.shared_out(probed)
+    apart = np.linalg.norm(pairs.point - probes[pairs.problem], axis=1)
+    order = np.argsort(apart, kind="stable")
+    nearest = order[np.unique(pairs.problem[order], return_index=True)[1]]
+    base = pairs[nearest[apart[nearest] > form.SAME_POINT]]
+    return _companions(
+        replace(base, problem=probed[base.problem]), probes[base.problem], np.full(len(base.problem), FLANK)
+    )
+
+
+def _companions(base: Ways, points: Array, offset: Array) -> Ways:
+    """Each point accompanies the design point in its row, unless it is far less likely."""
+    # Half the exponent of the ratio of densities: generous to the less likely, where heavy weights would arise.
+    closeness = np.minimum(np.log(3) - ((points**2).sum(axis=1) - (base.point**2).sum(axis=1)) / 4, 0)
+    log_weight = base.log_weight + np.log(STORM_SHARE) + closeness
+    return replace(base, point=points, log_weight=log_weight, storm_offset=offset)[closeness > np.log(0.01)]
 
 
 def follow(margins: PointMargins, indices: Array, first: form.DesignPoints, of_scouts: Ways) -> tuple[Ways, Array]:
@@ -93,6 +118,16 @@ def follow(margins: PointMargins, indices: Array, first: form.DesignPoints, of_s
     return moved[is_found[base] & ~is_unlike[moved.problem]], np.flatnonzero(is_unlike)
 
 
+def by_direction(points: Array) -> Iterator[Array]:
+    """The numbers of the design points that are one way to fail, each time those like the first that is left."""
+    directions = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-12)
+    left = np.arange(len(points))
+    while len(left):
+        is_like = ((directions[left] - directions[left[0]]) ** 2).sum(axis=1) < 2 * (1 - SAME_WAY)
+        yield left[is_like]
+        left = left[~is_like]
+
+
 def _edge_of_failure(margins: PointMargins, indices: Array, points: Array) -> Array:
     """On the rays through these points. NaN where it is not on the ladder."""
     z = margins(indices, LADDER[:, None] * points[:, None]).max(axis=2)
@@ -112,7 +147,9 @@ def _storm_direction(points: Array, yearly: Array) -> Array:
     return direction / np.linalg.norm(direction, axis=1, keepdims=True)
 
 
-def _with_rivals(margins: PointMargins, indices: Array, first: form.DesignPoints) -> tuple[Array, ...]:
+def _with_rivals(
+    margins: PointMargins, indices: Array, first: form.DesignPoints, problem: Array, slot: Array, start: Array
+) -> tuple[Array, ...]:
     """FORM from the origin finds one way to fail. Start it again from failing points in other directions."""
     count, size = first.point.shape
     points, beta = np.zeros((count, RIVALS + 1, size)), np.full((count, RIVALS + 1), np.inf)
@@ -121,8 +158,6 @@ def _with_rivals(margins: PointMargins, indices: Array, first: form.DesignPoints
     beta[:, 0] = first.beta
     converged[:, 0] = first.converged
 
-    problem, slot, start = _probe(margins, indices, first)
-    start = form.pull_in(margins, indices[problem], start)
     known = np.where(first.converged[:, None], first.point, np.nan)
     rival = form.design_points(margins, indices[problem], start, known=known[problem])
     points[problem, slot] = rival.point
@@ -173,6 +208,6 @@ def _probe(margins: PointMargins, indices: Array, first: form.DesignPoints) -> t
         radius = distance[np.arange(len(indices)), best]
         problem = np.flatnonzero(np.isfinite(radius))
         probes.append((problem, np.full(len(problem), slot), radius[problem, None] * directions[best[problem]]))
-        distance[directions[best] @ directions.T > 0.6] = np.inf
+        distance[directions[best] @ directions.T > 0.8] = np.inf
     problem, slots, starts = (np.concatenate(column) for column in zip(*probes, strict=True))
     return problem, slots, starts
