@@ -54,6 +54,20 @@ def test_margins_on_which_form_alone_goes_wrong(margin, truth):
     assert agrees(solve(margin, X).system, truth)
 
 
+@pytest.mark.parametrize("idle", [0, 7])
+@pytest.mark.parametrize("scale", [0.1, 10, 1000])
+def test_a_corner_of_failure_is_found_whatever_the_scale_of_its_margin(scale, idle):
+    names = ["x", "y", "w", *(f"v{n}" for n in range(idle))]
+    margin = f"min(4.6 - w, {scale} * max(2.6 - x, 2.6 - y)) + 0 * ({' + '.join(names)})"
+    assert agrees(solve(margin, dict.fromkeys(names, variable())).system, 1 - ndtr(4.6) * (1 - ndtr(-2.6) ** 2))
+
+
+def test_a_corner_of_failure_that_shares_the_load_with_another_way_is_found():
+    margin = "min(4.6 - w, 17 * max(2.7 - 0.25 * w - x, 2.7 - 0.25 * w - y))"
+    truth = ndtr(-4.6) + expectation(lambda u: ndtr(0.25 * u - 2.7) ** 2 * (u < 4.6))
+    assert agrees(solve(margin, X | {"w": variable()}).system, truth)
+
+
 def test_the_error_is_honest_where_failure_curves_round_the_origin():
     truth = expectation(lambda u: ndtr(0.11 * u**2 - 4))
     runs = [solve("4 - x - 0.11 * y**2", X, seed=seed).system for seed in range(40)]

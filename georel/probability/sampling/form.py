@@ -195,6 +195,14 @@ def pull_in(margins: Margins, problems: Array, failing: Array) -> Array:
     return scale * failing
 
 
+def stripped(margins: Margins, problems: Array, failing: Array) -> Array:
+    """Points at the edge of failure, pulled in again without the variables that they do not need to fail."""
+    is_idle = may_fail(margins, problems, failing[:, None] * (1 - np.eye(failing.shape[1])))
+    trials = failing[:, None] * (1 - np.array([[1.0], [0.5], [0.0]]) * is_idle[:, None])
+    fails = may_fail(margins, problems, trials) | [False, False, True]
+    return pull_in(margins, problems, trials[np.arange(len(trials)), fails.argmax(axis=1)])
+
+
 def search_by_sampling(margins: Margins, problems: Array, failing: Array) -> Array:
     """Walk to the mean of the likeliest failing neighbours. It needs no gradient, so kinks and steps do no harm."""
     rng, point = np.random.default_rng(0), failing

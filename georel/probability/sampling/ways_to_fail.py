@@ -18,6 +18,8 @@ FLANK = 0.25  # the storm offset that marks a companion on a flank
 PROBES = 128
 RIVALS = 6  # further design points looked for at each grid point
 RIVAL_DISTANCE = 3.0  # a design point this much further out than the nearest adds nothing
+BEYOND_EDGE = 1.03  # times a distance, so that a point on a round edge of failure fails
+LEAST_GAIN = 0.5  # in β
 SAME_WAY = 0.9  # the least cosine between the design points of two grid points that fail alike
 MINOR_WAY = 1.5  # in β; a way to fail that lies this far beyond a scout's nearest may be absent at a follower
 LADDER = np.array([0.5, 0.7, 0.85, 1.0, 1.15, 1.35, 1.6, 2.0, 3.0])  # multiples of a scout's design point
@@ -158,8 +160,10 @@ def _with_rivals(
     beta[:, 0] = first.beta
     converged[:, 0] = first.converged
 
+    start = form.stripped(margins, indices[problem], start)
     known = np.where(first.converged[:, None], first.point, np.nan)
     rival = form.design_points(margins, indices[problem], start, known=known[problem])
+    rival = form.DesignPoints(rival.point, rival.converged & ~_strayed(margins, indices[problem], start, rival.point))
     points[problem, slot] = rival.point
     beta[problem, slot] = rival.beta
     converged[problem, slot] = rival.converged
@@ -177,6 +181,19 @@ def _with_rivals(
             is_same = np.linalg.norm(points[rows, a] - points[rows, b], axis=1) < form.SAME_POINT
             keep[rows, b] &= ~(keep[rows, a] & is_same)
     return *np.nonzero(keep), points[keep], converged[keep]
+
+
+def _strayed(margins: PointMargins, indices: Array, start: Array, end: Array) -> Array:
+    """Whether FORM has left the way to fail that it was started on.
+
+    It has if the start was about as near as the end, or if safe ground lies between the two.
+    """
+    start_beta, end_beta = (np.linalg.norm(point, axis=1, keepdims=True) + 1e-12 for point in (start, end))
+    middle = start / start_beta + end / end_beta
+    middle *= BEYOND_EDGE * np.maximum(start_beta, end_beta) / (np.linalg.norm(middle, axis=1, keepdims=True) + 1e-12)
+    is_gainless = (start_beta < end_beta + LEAST_GAIN)[:, 0]
+    is_apart = ~form.may_fail(margins, indices, middle[:, None])[:, 0]
+    return (np.linalg.norm(start - end, axis=1) > 2 * form.SAME_POINT) & (is_gainless | is_apart)
 
 
 def _probe(margins: PointMargins, indices: Array, first: form.DesignPoints) -> tuple[Array, Array, Array]:
