@@ -46,6 +46,16 @@ def weighted_sum(blocks: Sequence[Block], factors: Array) -> Block:
     return Block(columns, matrix)
 
 
+def sharing_equal(by_name: dict[str, list[Block]]) -> dict[str, list[Block]]:
+    """Fields of one correlation length have the same matrices, which a long line should hold only once."""
+    matrices: dict[tuple[object, ...], Array] = {}
+
+    def shared(block: Block) -> Block:
+        return Block(block.columns, matrices.setdefault((block.matrix.shape, block.matrix.tobytes()), block.matrix))
+
+    return {name: list(map(shared, blocks)) for name, blocks in by_name.items()}
+
+
 def in_blocks(count: int) -> Iterator[slice]:
     """So many rows, in even parts of a good size."""
     parts = -(-count // BLOCK_ROWS)

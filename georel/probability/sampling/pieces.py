@@ -9,7 +9,7 @@ import numpy as np
 from georel.arrays import Array, runs
 from georel.probability.distributions.families import Distribution
 from georel.probability.fault_trees import CutSet
-from georel.probability.fields.blocks import product
+from georel.probability.fields.blocks import product, sharing_equal
 from georel.probability.fields.grid import OnDemand, SegmentBatch
 from georel.probability.model import Segment, WorstOfStorms
 from georel.probability.sampling.between import Gaps, MarginsBetween, Places, may_sag_below_zero
@@ -76,7 +76,9 @@ class Piece:
         self.batch = in_storms_that_matter(batch, (grid.segments[n] for n in np.unique(grid.segment[grid_points])))
         self.indices, self.section, self.between, self.trial = indices, section, between, trial
         self.mechanisms = batch.example.tree.mechanisms
-        self.blocks = {name: fields.blocks(name, grid_points) for name in batch.random_variables(self.mechanisms)}
+        self.blocks = sharing_equal(
+            {name: fields.blocks(name, grid_points) for name in batch.random_variables(self.mechanisms)}
+        )
         plain = {name: along.at(indices[:, None]).simplified() for name, along in batch.distributions.items()}
         self.distributions: dict[type, dict[str, Distribution]] = {
             np.float64: plain,
