@@ -314,10 +314,10 @@ def beside() -> Iterator[Start]:
     """Gives `start(function, *arguments)`, which begins a call in a thread and returns what waits for its result."""
     abandoned = threading.Event()
 
-    def start(*call: Any) -> Callable[[], Any]:
+    def start(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
         context = copy_context()
         context.run(_ABANDONED.set, abandoned)
-        return threads.submit(context.run, *call).result
+        return threads.submit(lambda: context.run(function, *arguments)).result
 
     with warnings.catch_warnings(), ThreadPoolExecutor() as threads:
         try:

@@ -89,6 +89,7 @@ def look_ahead(study: Study, now: Reliability, advance: parallel.Advance) -> Out
                 lives[key, scenario] = _life(
                     key, members[key], numbered(by_year), timeline.period, partial(sections_in, scenario)
                 )
+        lives = dict(sorted(lives.items(), key=lambda pair: -len(pair[1].model.segments)))  # so that no core waits
         lifetimes = cache.run(lifetime, list(lives.values()), lambda part: tell(part * (1 + len(results))))
     lived = dict(zip(lives, lifetimes, strict=True))
     courses = {
