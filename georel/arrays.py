@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +12,21 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 MOST_IN_WINDOWS = 250_000  # values that a running median holds at once
+
+
+class Rows:
+    """For a dataclass of arrays that each have one entry for each row."""
+
+    def __getitem__(self, rows: Array) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def even_parts(count: int, parts: int) -> Iterator[slice]:
+    return (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts))
 
 
 def runs(labels: Array) -> list[tuple[int, int]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from georel.arrays import Array
+from georel.arrays import Array, even_parts
 
 BLOCK_ROWS = 128  # more would mostly multiply zeros, and fewer would mostly wait for Python
 
@@ -58,8 +58,7 @@ def sharing_equal(by_name: dict[str, list[Block]]) -> dict[str, list[Block]]:
 
 def in_blocks(count: int) -> Iterator[slice]:
     """So many rows, in even parts of a good size."""
-    parts = -(-count // BLOCK_ROWS)
-    return (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts))
+    return even_parts(count, -(-count // BLOCK_ROWS))
 
 
 def product(blocks: Sequence[Block], noise: Array) -> Array:

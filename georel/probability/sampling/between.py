@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from georel.arrays import Array, ranges
+from georel.arrays import Array, Rows, ranges
 from georel.probability.fields.grid import Grid, OnDemand, SegmentBatch
 from georel.probability.fields.random_fields import Fields
 
@@ -15,19 +15,12 @@ FEWEST_TRIALS = 5
 
 
 @dataclass(frozen=True)
-class Places:
+class Places(Rows):
     """Each for one sample, between a grid point and the next."""
 
     index: Array  # of that grid point
     fraction: Array
     sample: Array
-
-    def __getitem__(self, rows: Array) -> "Places":
-        return Places(self.index[rows], self.fraction[rows], self.sample[rows])
-
-
-def joined(parts: list[Places]) -> Places:
-    return Places(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from georel.arrays import Array, runs
+from georel.arrays import Array, even_parts, runs
 from georel.probability.fault_trees import CutSet
 from georel.probability.fields.grid import SegmentBatch
 from georel.probability.fields.random_fields import Fields
-from georel.probability.sampling.between import MarginsBetween, Places, joined
+from georel.probability.sampling.between import MarginsBetween, Places
 from georel.probability.sampling.pieces import Outcome, Piece, Unchanged, in_storms_that_matter
 
 VALUES_AT_ONCE = 60_000  # grid points times samples in one array, so that the work stays in the processor's cache
@@ -85,7 +85,7 @@ class _Batch:
         count = noise.shape[1]
         for piece in self.pieces:
             parts = max(min(round(len(piece.indices) * count / VALUES_AT_ONCE), count // FEWEST_SAMPLES), 1)
-            for samples in (slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)):
+            for samples in even_parts(count, parts):
                 z = piece.checked_margins(outcome, noise, samples, precision, unchanged)
                 for cut_set in self.tree.cut_sets:
                     margins, failed = [z[name] for name in cut_set], outcome.failed[cut_set][:, samples]
@@ -96,7 +96,7 @@ class _Batch:
 
     def look_between(self, doubts: dict[CutSet, list[Places]], outcome: Outcome, noise: Array, precision: type) -> None:
         for cut_set, parts in doubts.items():
-            failed, in_doubt = outcome.failed[cut_set], joined(parts)
+            failed, in_doubt = outcome.failed[cut_set], Places.joined(parts)
             rows = np.flatnonzero(~failed[self.section[in_doubt.index], in_doubt.sample])
             for start in range(0, len(rows), POINTS_BETWEEN_AT_ONCE):
                 places = in_doubt[rows[start : start + POINTS_BETWEEN_AT_ONCE]]

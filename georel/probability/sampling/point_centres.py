@@ -66,14 +66,15 @@ def _ways(
         scout[start:stop] = start + _scouts(traits[start:stop], twin[start:stop], first.of(twin[start:stop]))
     of_scouts = searched(scout)
     is_scout = twin == twin[scout]
-    ways = of_scouts[is_scout[of_scouts.problem]]
+    parts = [of_scouts[is_scout[of_scouts.problem]]]
     if len(followers := np.flatnonzero(~is_scout)):
         problems = twin[followers]
         followed, unlike = follow(margins, distinct[problems], first.of(problems), of_scouts.shared_out(followers))
-        ways += replace(followed, problem=followers[followed.problem])
+        parts.append(replace(followed, problem=followers[followed.problem]))
         if len(unlike):
             apart = searched(followers[unlike])
-            ways += replace(apart, problem=followers[unlike][apart.problem])
+            parts.append(replace(apart, problem=followers[unlike][apart.problem]))
+    ways = Ways.joined(parts)
     return ways[np.argsort(ways.problem, kind="stable")]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr
 
-from georel.arrays import Array, ranges
+from georel.arrays import Array, Rows, ranges
 from georel.probability.distributions.families import LARGEST_U
 from georel.probability.sampling import form
 from georel.probability.sampling.point_margins import POINTS_AT_ONCE, PointMargins
@@ -26,7 +26,7 @@ LADDER = np.array([0.5, 0.7, 0.85, 1.0, 1.15, 1.35, 1.6, 2.0, 3.0])  # multiples
 
 
 @dataclass(frozen=True)
-class Ways:
+class Ways(Rows):
     """Points in standard normal space, each with the number of the FORM problem that it belongs to."""
 
     problem: Array
@@ -35,12 +35,6 @@ class Ways:
     storm_offset: Array
     converged: Array
     rank: Array  # the number of the design point, or of the one that it accompanies, within its problem
-
-    def __getitem__(self, rows: Array) -> "Ways":
-        return Ways(*(column[rows] for column in vars(self).values()))
-
-    def __add__(self, other: "Ways") -> "Ways":
-        return Ways(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def shared_out(self, problems: Array) -> "Ways":
         """Those of each of these problems in turn, numbered by their place in that list."""
@@ -58,7 +52,8 @@ def explore(margins: PointMargins, indices: Array, first: form.DesignPoints) -> 
     problem, rank, point, converged = _with_rivals(margins, indices, first, probed, slot, probes)
     beta = np.linalg.norm(point, axis=1)
     design_points = Ways(problem, point, log_ndtr(-beta), np.zeros(len(problem)), converged, rank)
-    return design_points + _at_other_storms(margins, indices, design_points) + _on_flanks(design_points, probed, probes)
+    at_other_storms = _at_other_storms(margins, indices, design_points)
+    return Ways.joined([design_points, at_other_storms, _on_flanks(design_points, probed, probes)])
 
 
 def _at_other_storms(margins: PointMargins, indices: Array, design_points: Ways) -> Ways:
